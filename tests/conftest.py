@@ -1,0 +1,5 @@
+import os
+
+# The suite runs in several processes, which would otherwise fight over BLAS threads.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")

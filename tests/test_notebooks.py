@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+NOTEBOOKS = Path(__file__).parents[1] / "nbs"
+each_notebook = pytest.mark.parametrize(
+    "path",
+    sorted(path for path in NOTEBOOKS.rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts),
+    ids=lambda path: path.relative_to(NOTEBOOKS).with_suffix("").as_posix(),
+)
+
+
+@each_notebook
+def test_notebook_runs_and_its_checks_hold(path, tmp_path):
+    client = NotebookClient(
+        nbformat.read(path, as_version=4), timeout=600, resources={"metadata": {"path": path.parent}}
+    )
+    client.execute(env={**os.environ, "PPMD_SMALL": "1", "PPMD_CACHE": str(tmp_path)})
+
+
+@each_notebook
+def test_stored_notebook_is_small_and_free_of_warnings(path):
+    assert path.stat().st_size < 1_000_000
+    outputs = [output for cell in nbformat.read(path, as_version=4).cells for output in cell.get("outputs", [])]
+    assert not [output for output in outputs if output.output_type == "error" or output.get("name") == "stderr"]
