@@ -10,14 +10,35 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 # %% ../nbs/package/api.ipynb #cell-3
+if TYPE_CHECKING:
+    from ppmd_nb.errors import DataWarning, DivergenceWarning, ExtrapolationWarning  # noqa: F401
+    from ppmd_nb.models.metrics import mean_squared_error, relative_error  # noqa: F401
+    from ppmd_nb.models.podgpr import PODGPR  # noqa: F401
+
+# %% ../nbs/package/api.ipynb #cell-4
 _HOMES = {
+    "PPMD": "models.ppmd",
+    "PODGPR": "models.podgpr",
+    "PMD": "models.pmd",
+    "load": "models._storage",
     "read_run": "io",
     "read_sweep": "io",
+    "explore": "view",
+    "mean_squared_error": "models.metrics",
+    "relative_error": "models.metrics",
+    "DataWarning": "errors",
+    "DivergenceWarning": "errors",
+    "ExtrapolationWarning": "errors",
 }
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("ppmd-nb")
         if name not in _HOMES:
             raise AttributeError(f"module 'ppmd_nb' has no attribute {name!r}")
         return getattr(import_module(f"ppmd_nb.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_HOMES})

@@ -18,14 +18,14 @@ from .kernels import PolynomialGrid, polynomial_ridge, select_polynomial
 # %% ../../nbs/method/continuation.ipynb #cell-4
 def recursive_steps(samples: Array, n_steps: int, grid: PolynomialGrid, retune_every: int = 5) -> Array:
     "The next `n_steps` rows of an evenly spaced sequence; fewer, if the recursion diverges."
-    centre = samples.mean(axis=0)
-    radius, stride = lengths(samples - centre).max(), lengths(np.diff(samples, axis=0)).max()
+    longest = lengths(np.diff(samples, axis=0))[-max(3, len(samples) // 4) :].max()
+    limit = 3 * longest + 1e-6 * lengths(samples).max()
     sequence = samples
     for step in progress(range(n_steps), "Continuing"):
         if step % retune_every == 0:
             settings, _ = select_polynomial(sequence[:-1], sequence[1:], grid)
         following = polynomial_ridge(sequence[:-1], sequence[1:], settings)(sequence[-1:])
-        if not lengths(following - centre)[0] <= 3 * radius + (step + 1) * stride:
+        if not lengths(following[0] - sequence[-1]) <= limit:
             break
         sequence = np.vstack([sequence, following])
     return sequence[len(samples) :]

@@ -80,6 +80,7 @@ def select_polynomial(inputs: Array, targets: Array, grid: PolynomialGrid) -> tu
         kernel = polynomial_kernel(inputs, inputs, degree, offset * size)
         ridges = np.asarray(grid.ridges) * (np.mean(np.diag(kernel)) or 1.0)
         for ridge, errors in zip(ridges, leave_one_out_errors(kernel, targets, ridges), strict=True):
-            candidates.append((PolynomialSettings(degree, offset * size, float(ridge)), geometric_mean(errors, floor)))
+            settings = PolynomialSettings(degree, offset * size, float(ridge))
+            candidates.append((settings, geometric_mean(errors, floor)))
     least = min(error for _, error in candidates)
     return next(candidate for candidate in candidates if candidate[1] <= 1.001 * least)

@@ -8,6 +8,7 @@ __all__ = ['Span', 'span', 'combine', 'expand']
 # %% ../../nbs/method/snapshots.ipynb #cell-2
 from collections.abc import Mapping
 from dataclasses import dataclass
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -150,5 +151,5 @@ def combine(recipe: Array, runs: Any) -> Array:
 
 def expand(coefficients: Array, fields: Any) -> Array:
     "One run for each row of `coefficients`, as that combination of `fields`."
-    matrix = np.asarray(fields).reshape(len(fields), -1)
+    matrix = np.asarray(fields).reshape(len(fields), prod(fields.shape[1:]))
     return np.asarray(coefficients.astype(matrix.dtype) @ matrix).reshape(len(coefficients), *fields.shape[1:])
