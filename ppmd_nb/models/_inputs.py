@@ -43,14 +43,14 @@ def check_between(name: str, value: Any, low: float, high: float = np.inf) -> No
         raise ValueError(f"{name} must be a number {bounds}, not {value!r}")
 
 # %% ../../nbs/models/inputs.ipynb #cell-7
-def parameter_table(parameters: Any) -> tuple[Array, list[str]]:
+def parameter_table(parameters: Any, given_names: Sequence[str] | None = None) -> tuple[Array, list[str]]:
     "Parameters as an (n, p) array, and their names."
     table = real_array(parameters, "the parameters").astype(float)
     if table.ndim not in (1, 2) or 0 in table.shape[1:]:
         raise ValueError(f"the parameters must have shape (n_runs,) or (n_runs, n_parameters), not {table.shape}")
     table = table[:, None] if table.ndim == 1 else table
     label = getattr(parameters, "name", None)
-    columns = getattr(parameters, "columns", [label] if isinstance(label, str) else [])
+    columns = given_names or getattr(parameters, "columns", [label] if isinstance(label, str) else [])
     names = [str(name) for name in columns] or [f"p{j}" for j in range(table.shape[1])]
     for run, column in np.argwhere(~np.isfinite(table)):
         raise ValueError(f"parameter {names[column]} of run {run} is {table[run, column]}")
@@ -113,15 +113,21 @@ def _runs(values: Any, name: str) -> Any:
     return runs
 
 
-def named_fields(snapshots: Any) -> dict[str, Any]:
+def named_fields(snapshots: Any, n_runs: int | None = None) -> dict[str, Any]:
     "Each field's runs, by name."
     if snapshots is None:
         raise ValueError("no snapshots were given")
     if not isinstance(snapshots, Mapping) or hasattr(snapshots, "shape"):
-        return {"": _runs(snapshots, "")}
-    if not snapshots or not all(isinstance(name, str) and name for name in snapshots):
+        fields = {"": _runs(snapshots, "")}
+    elif snapshots and all(isinstance(name, str) and name for name in snapshots):
+        fields = {name: _runs(values, name) for name, values in snapshots.items()}
+    else:
         raise ValueError("a dictionary of snapshots needs at least one field, and text for each name")
-    return {name: _runs(values, name) for name, values in snapshots.items()}
+    for name, runs in fields.items():
+        if n_runs not in (None, runs.shape[0]):
+            what = f"runs of field {name!r}" if name else "runs"
+            raise ValueError(f"there are parameters for {n_runs} runs, but {runs.shape[0]} {what}")
+    return fields
 
 
 def _run_weights(weights: Any, shape: tuple[int, ...]) -> Array:

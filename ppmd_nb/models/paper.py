@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, lengths
+from .._arrays import Array, geometric_mean, lengths
 from .._progress import progress
 from ..errors import DivergenceWarning, _warn
 from ..method.continuation import continue_samples
@@ -83,7 +83,7 @@ class _PaperMap:
         residual[wild] = self.residual[np.abs(positions[wild, None] - self.latent.positions).argmin(axis=1)]
         return latent @ self.modes + residual, latent_short | embedding_short | wild
 
-    def __call__(self, points: Array) -> Array:
+    def __call__(self, points: Array) -> tuple[Array, Array]:
         coordinates, unsound = self.evaluate(points)
         if unsound.any():
             where = f"{unsound.sum()} of {len(points)} queries, first at {points[unsound][0, 0]:g}"
@@ -91,7 +91,7 @@ class _PaperMap:
                 f"the recursion or its lifting diverged or fell short at {where}; holding the last sound value",
                 DivergenceWarning,
             )
-        return coordinates
+        return coordinates, np.zeros(len(points))
 
 # %% ../../nbs/models/paper.ipynb #cell-9
 def _candidates(name: str, values: Any, whole: bool = False) -> tuple[Any, ...]:
@@ -104,7 +104,7 @@ def _candidates(name: str, values: Any, whole: bool = False) -> tuple[Any, ...]:
 class PaperPPMD(Surrogate):
     "Parametric probabilistic manifold decomposition as Guo and Xiao publish it, for one parameter."
 
-    _least_runs = 4
+    _title, _least_runs = "PPMD as published", 4
 
     def __init__(
         self,
@@ -178,17 +178,21 @@ class PaperPPMD(Surrogate):
     def _fit_coordinates(self, points: Array, found: Span) -> Fit:
         n_modes, coordinates = count_modes(found, self.n_modes, self.tolerance), found.coordinates
         whole = self._map(points, coordinates, n_modes, self.n_neighbours, self.bandwidth)
-        lifting, left_out = whole.lifting, np.empty_like(coordinates)
+        lifting, left_out, linear_only = whole.lifting, np.empty_like(coordinates), np.empty_like(coordinates)
         for fold in progress(range(min(5, len(points))), "Validating", unit="fold"):
             held = np.arange(len(points)) % 5 == fold
             mean = coordinates[~held].mean(axis=0)
             part = self._map(points[~held], coordinates[~held] - mean, n_modes, lifting.n_neighbours, lifting.bandwidth)
             left_out[held] = mean + part.evaluate(points[held])[0]
+            linear_only[held] = mean + (left_out[held] - mean) @ part.modes.T @ part.modes
         condition = max(curves.splines.condition for curves in (whole.latent, whole.embedding) if curves.splines)
         choices = {
             "linear modes": str(n_modes),
-            "manifold": f"{lifting.n_neighbours} neighbours, bandwidth {lifting.bandwidth:g} of the median geodesic",
+            "graph": f"{lifting.n_neighbours} neighbours, bandwidth {lifting.bandwidth:g} of the median geodesic",
             "lifting": f"polynomial of degree {lifting.lift.settings.degree}",
             "splines": f"condition number at most {condition:.0e}",
         }
-        return Fit(whole, coordinates.shape[1], n_modes, lifting.embedding, left_out, choices)
+        without, with_it = (
+            geometric_mean(lengths(coordinates - guess), found.round_off) for guess in (linear_only, left_out)
+        )
+        return Fit(whole, coordinates.shape[1], n_modes, lifting.embedding, left_out, choices, without / with_it)
