@@ -8,8 +8,6 @@ __all__ = ['PMD']
 # %% ../../nbs/models/pmd.ipynb #cell-2
 from typing import Any
 
-import numpy as np
-
 from .._arrays import Array, geometric_mean
 from ..errors import DataWarning, _warn
 from ..method._backtest import Selection, select_forecaster
