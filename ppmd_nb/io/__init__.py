@@ -7,8 +7,8 @@ __all__ = ['read_run', 'read_sweep', 'read_queries', 'Run', 'Sweep', 'Layout', '
            'write_prediction', 'Cells']
 
 # %% ../../nbs/io/index.ipynb #cell-2
+from ..errors import DataWarning
 from ._cells import Cells
-from ._dumps import DataWarning
 from ._layout import Layout
 from ._run import Run, read_run
 from ._sweep import Sweep, read_sweep
