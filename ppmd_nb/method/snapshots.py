@@ -8,6 +8,7 @@ __all__ = ['Span', 'span', 'combine', 'expand']
 # %% ../../nbs/method/snapshots.ipynb #cell-2
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -15,7 +16,10 @@ import numpy as np
 from scipy.linalg import eigh, svd
 
 from .._arrays import EPSILON, Array, lengths
-from ._blocks import blocks
+from ._blocks import in_memory
+from ._passes import kept, mapped, summed
+from ._tiles import _refuse_non_finite as _refuse_non_finite
+from ._tiles import blas, centred_products, combinations
 
 # %% ../../nbs/method/snapshots.ipynb #cell-5
 @dataclass(frozen=True)
@@ -25,39 +29,20 @@ class _Moments:
     mean_square: float
 
 
-def _refuse_non_finite(block: Array, name: str) -> None:
-    where = f" of field {name!r}" if name else ""
-    for run in np.flatnonzero(~np.isfinite(block).all(axis=1)):
-        raise ValueError(f"run {run}{where} holds {'NaN' if np.isnan(block[run]).any() else 'infinity'}")
-    raise ValueError(f"the values{where} are too large to square; change their units")
-
-
 def _moments(runs: Any, weights: Array | None, name: str, rotation: Array | None = None) -> _Moments:
-    size = runs.shape[0] if rotation is None else len(rotation)
-    gram, with_mean, mean_square = np.zeros((size, size)), np.zeros(size), 0.0
-    for index, block in blocks(runs, "Comparing runs"):
-        with np.errstate(invalid="ignore", over="ignore"):
-            mean = block.mean(axis=0, dtype=float)
-            centred = block - mean
-            if weights is not None:
-                roots = np.sqrt(weights[index]).ravel()
-                mean, centred = mean * roots, centred * roots
-            if rotation is not None:
-                centred = rotation @ centred
-            gram += centred @ centred.T
-            with_mean += centred @ mean
-            mean_square += mean @ mean
-        if not np.isfinite(mean_square + np.trace(gram)):
-            _refuse_non_finite(block, name)
-    return _Moments(gram, with_mean, mean_square)
+    with np.errstate(over="ignore"):
+        products = summed(partial(centred_products, name=name, rotation=rotation), runs, weights, "Comparing runs")
+        if not np.isfinite(products.trace()):  # every block could be squared, but their sum overflows
+            _refuse_non_finite(np.zeros((0, 0)), name)
+    return _Moments(products[:-1, :-1], products[-1, :-1], float(products[-1, -1]))
 
 # %% ../../nbs/method/snapshots.ipynb #cell-7
 def _graded_factor(gram: Array) -> Array:
     sizes = np.sqrt(np.diag(gram))
     divisor = np.where(sizes > 0, sizes, 1)
     values, vectors = eigh(gram / divisor / divisor[:, None])
-    kept = values > len(gram) * EPSILON
-    return np.asarray(sizes[:, None] * vectors[:, kept] * np.sqrt(values[kept]))
+    sound = values > len(gram) * EPSILON
+    return np.asarray(sizes[:, None] * vectors[:, sound] * np.sqrt(values[sound]))
 
 
 @dataclass(frozen=True)
@@ -74,7 +59,7 @@ class Span:
 
 # %% ../../nbs/method/snapshots.ipynb #cell-9
 def _precision(runs: Any) -> float:
-    return float(np.finfo(np.float32).eps) if runs.dtype in (np.float32, np.float16) else EPSILON
+    return float(np.finfo(np.float32).eps) if runs.dtype.kind == "f" and runs.dtype.itemsize <= 4 else EPSILON
 
 
 def _averaging(groups: Array) -> Array:
@@ -87,6 +72,11 @@ def _scale(moments: _Moments, centring: Array, precision: float, n_fields: int) 
     # A field that varies only by round-off must not be magnified to rival the others.
     least = (1e3 * precision) ** 2 * moments.mean_square if n_fields > 1 else 0.0
     return float(np.sqrt(n_fields * max(variation, least))) or 1.0
+
+
+def _small_algebra(n: int) -> Any:
+    "On small matrices threads cost more than they save, and go on spinning into the next pass."
+    return blas().limit(limits=1 if n < 500 else None)
 
 
 def span(
@@ -117,13 +107,15 @@ def span(
         )
     )
 
-    values, vectors = (part[..., ::-1] for part in eigh(centring @ gram @ centring.T))
+    with _small_algebra(n):
+        values, vectors = (part[..., ::-1] for part in eigh(centring @ gram @ centring.T))
     blur = np.sqrt(4 * EPSILON * max(values[0], 0))
     last_needed = values[min(max_rank or n, n - 2)]
     if last_needed < (100 * blur) ** 2 and round_off < blur / 10:
         rotation, blur = vectors.T @ centring, 0.0
         rotated = {name: _moments(runs, weights.get(name), name, rotation).gram for name, runs in fields.items()}
-        vectors, singular_values, _ = svd(vectors @ _graded_factor(total(rotated)), full_matrices=False)
+        with _small_algebra(n):
+            vectors, singular_values, _ = svd(vectors @ _graded_factor(total(rotated)), full_matrices=False)
     else:
         singular_values = np.sqrt(np.maximum(values, 0))
 
@@ -136,20 +128,19 @@ def span(
     return Span(vectors * singular_values, singular_values, recipe, scales, sizes, scatter, max(round_off, EPSILON))
 
 # %% ../../nbs/method/snapshots.ipynb #cell-13
-def combine(recipe: Array, runs: Any) -> Array:
-    "The mean run and the basis fields that the rows of a `Span.recipe` describe, each in the shape of a run."
-    fields = np.empty((len(recipe), *runs.shape[1:]), np.float32 if _precision(runs) > EPSILON else float)
-    for index, block in blocks(runs, "Forming fields"):
-        # A basis field's weights sum to zero. Measuring from one run makes that exact, so a wall stays still.
-        origin = block[0].astype(float)
-        combined = recipe @ (block - origin)
-        combined[0] += origin
-        target = fields[(slice(None), *index)]
-        target[...] = combined.reshape(target.shape)
-    return fields
+def combine(
+    recipe: Array,  # rows of a `Span.recipe`, from the first
+    runs: Any,
+    share: float = 1,  # of the memory budget, if several fields divide it
+) -> Any:
+    "The mean run and the basis fields that `recipe` describes, each in the shape of a run."
+    dtype = np.float32 if _precision(runs) > EPSILON else np.float64
+    return kept(partial(combinations, recipe=recipe, dtype=dtype), runs, len(recipe), dtype, "Forming fields", share)
 
 
 def expand(coefficients: Array, fields: Any) -> Array:
     "One run for each row of `coefficients`, as that combination of `fields`."
-    matrix = np.asarray(fields).reshape(len(fields), prod(fields.shape[1:]))
-    return np.asarray(coefficients.astype(matrix.dtype) @ matrix).reshape(len(coefficients), *fields.shape[1:])
+    rows, shape = coefficients.astype(fields.dtype), (len(coefficients), *fields.shape[1:])
+    if in_memory(fields):
+        return np.asarray(rows @ fields.reshape(len(fields), prod(shape[1:]))).reshape(shape)
+    return mapped(partial(np.matmul, rows), fields, np.empty(shape, rows.dtype), "Predicting")

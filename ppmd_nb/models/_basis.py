@@ -8,28 +8,70 @@ __all__ = ['Basis']
 # %% ../../nbs/models/basis.ipynb #cell-2
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
+from ..method._blocks import Index, in_memory, memory_budget, read
+from ..method._chunked import is_dask
+from ..method._passes import mapped
+from ..method._tiles import root_sums_of_squares
 from ..method.snapshots import Span, combine, expand
 
-# %% ../../nbs/models/basis.ipynb #cell-4
-def _part(fields: Any, at: Any) -> Any:
+# %% ../../nbs/models/basis.ipynb #cell-5
+class _Picked:
+    "`fields[:, places]`, not yet read."
+
+    def __init__(self, fields: Any, places: range | Array) -> None:
+        self.fields, self.places = fields, places
+        self.shape, self.dtype = (fields.shape[0], len(places), *fields.shape[2:]), fields.dtype
+
+    def __getitem__(self, index: Index) -> Array:
+        rows, places, rest = index[0], self.places[index[1]], index[2:]
+        if isinstance(places, range):
+            ascending = places if places.step > 0 else places[::-1]
+            values = read(self.fields, (rows, slice(ascending[0], ascending[-1] + 1, ascending.step), *rest))
+            return values if places.step > 0 else values[:, ::-1]
+        distinct, order = np.unique(places, return_inverse=True)
+        stretches = np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1)
+        parts = [read(self.fields, (rows, slice(int(each[0]), int(each[-1]) + 1), *rest)) for each in stretches]
+        return np.concatenate(parts, axis=1)[:, order]
+
+
+def _places(at: Any, length: int) -> range | Array | None:
+    try:
+        if isinstance(at, slice):
+            return range(length)[at]
+        if isinstance(at, tuple | bool):
+            return None
+        return np.asarray(range(length)[at] if isinstance(at, int | np.integer) else np.arange(length)[at])
+    except (IndexError, TypeError, ValueError):
+        return None
+
+
+def _part(fields: Any, at: Any) -> tuple[Any, tuple[int, ...]]:
+    "The part of the stored fields that `at` picks, and the shape that one run has there."
     if at is None:
-        return fields
+        # Asked for whole, a loaded model's fields stay in memory for the next prediction.
+        is_small = not is_dask(fields) and fields.size * fields.dtype.itemsize <= memory_budget() / 2
+        return np.asarray(fields) if is_small else fields, tuple(fields.shape[1:])
     if len(fields.shape) < 2:
         raise ValueError("at= picks from a run's first axis, but these runs are single numbers")
-    try:
-        picked = np.arange(fields.shape[1])[at] if not isinstance(at, tuple | bool) else None
-    except (IndexError, TypeError):
-        picked = None
-    if picked is None:
+    if (places := _places(at, fields.shape[1])) is None:
         raise ValueError(
             f"at={at!r} is not an index or slice of a run's first axis, which has length {fields.shape[1]}"
         )
-    return fields[:, at if isinstance(at, slice) else picked]
+    shape = (*((len(places),) if isinstance(places, range) else places.shape), *fields.shape[2:])
+    if in_memory(fields) or is_dask(fields):
+        return fields[:, at if isinstance(places, range) else places.ravel() if places.ndim else int(places)], shape
+    return _Picked(fields, places if isinstance(places, range) else places.ravel()), shape
+
+# %% ../../nbs/models/basis.ipynb #cell-7
+def _spreads(block: Array, patterns: Array, scale: float) -> Array:
+    return root_sums_of_squares(block[1:], patterns, scale, block.dtype)
 
 
 @dataclass(frozen=True)
@@ -41,7 +83,10 @@ class Basis:
 
     @classmethod
     def of(cls, runs: Mapping[str, Any], found: Span, rank: int) -> "Basis":
-        return cls({name: combine(found.recipe[: 1 + rank], values) for name, values in runs.items()}, found.scales)
+        recipe, total = found.recipe[: 1 + rank], sum(prod(values.shape) for values in runs.values())
+        return cls(
+            {name: combine(recipe, values, prod(values.shape) / total) for name, values in runs.items()}, found.scales
+        )
 
     @property
     def rank(self) -> int:
@@ -62,26 +107,28 @@ class Basis:
         rows = np.concatenate([np.full((*leading, 1), mean), coordinates], axis=-1).reshape(-1, 1 + self.rank)
 
         def product(_: str, fields: Any) -> Any:
-            runs = expand(rows, _part(fields, at))
-            return runs.reshape((*leading, *runs.shape[1:]))[()]
+            part, shape = _part(fields, at)
+            return expand(rows, part).reshape((*leading, *shape))[()]
 
         return self.each(product)
 
     def spread(self, patterns: Array, at: Any = None) -> Any:
         "For each stack of `patterns` (..., m, rank), the root of the sum of squares of its m fields."
         leading = patterns.shape[:-2]
+        stacks = patterns.reshape(prod(leading), *patterns.shape[-2:])
+        if stacks.size and stacks.shape[1] > self.rank:
+            stacks = np.asarray(np.linalg.qr(stacks, mode="r"))
 
-        def root_sum_of_squares(_: str, fields: Any) -> Any:
-            part = np.asarray(_part(fields, at))[1:]
-            result = np.empty((*leading, *part.shape[1:]), part.dtype)
-            for index in np.ndindex(leading):
-                result[index] = np.hypot.reduce(expand(patterns[index], part), axis=0, initial=0)
-            return result[()]
+        def root_sum_of_squares(name: str, fields: Any) -> Any:
+            part, shape = _part(fields, at)
+            spreads = partial(_spreads, patterns=stacks, scale=self.scales[name])
+            result = mapped(spreads, part, np.empty((len(stacks), *part.shape[1:]), part.dtype), "Estimating errors")
+            return result.reshape((*leading, *shape))[()]
 
         return self.each(root_sum_of_squares)
 
     def mean(self) -> Any:
-        return self.each(lambda _, fields: fields[0])
+        return self.each(lambda _, fields: read(fields, (slice(1),))[0])
 
     def modes(self, count: int) -> Any:
-        return self.each(lambda name, fields: fields[1 : 1 + count] / self.scales[name])
+        return self.each(lambda name, fields: read(fields, (slice(1, 1 + count),)) / self.scales[name])
