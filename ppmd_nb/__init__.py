@@ -12,8 +12,13 @@ from typing import TYPE_CHECKING, Any
 # %% ../nbs/package/api.ipynb #cell-3
 if TYPE_CHECKING:
     from ppmd_nb.errors import DataWarning, DivergenceWarning, ExtrapolationWarning  # noqa: F401
+    from ppmd_nb.io import read_run, read_sweep  # noqa: F401
+    from ppmd_nb.models._storage import load  # noqa: F401
     from ppmd_nb.models.metrics import mean_squared_error, relative_error  # noqa: F401
+    from ppmd_nb.models.pmd import PMD  # noqa: F401
     from ppmd_nb.models.podgpr import PODGPR  # noqa: F401
+    from ppmd_nb.models.ppmd import PPMD  # noqa: F401
+    from ppmd_nb.view import explore  # noqa: F401
 
 # %% ../nbs/package/api.ipynb #cell-4
 _HOMES = {
@@ -32,6 +37,7 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:
+    globals()["__all__"] = list(_HOMES)
 
     def __getattr__(name: str) -> Any:
         if name == "__version__":

@@ -25,7 +25,7 @@ def closeness(queries: Array, points: Array, count: int, hidden: Array | None = 
     if hidden is not None:
         squares[hidden] = 1e100
     nth = min(count, len(points) - 1)
-    reach = np.partition(squares, nth, axis=1)[:, [nth]]
+    reach = np.partition(squares, nth, axis=1)[:, nth, None]
     excess = (squares - squares.min(axis=1, keepdims=True)) / (reach + 1e-100)
     shares = np.exp(-np.minimum((1 + points.shape[1]) * excess, 300)) * (squares < 1e100)
     return np.asarray(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-100))
@@ -36,7 +36,7 @@ def votes(log_errors: Array, sharpness: float, most: int = 3) -> Array:
     # The tilt settles exact ties in favour of the earlier rule.
     tilted = sharpness * log_errors + 1e-3 * np.arange(log_errors.shape[-1])
     shares = np.exp(np.maximum(tilted.min(axis=-1, keepdims=True) - tilted, -300))
-    cut = np.sort(shares, axis=-1)[..., [-most - 1]] if shares.shape[-1] > most else 0
+    cut = np.sort(shares, axis=-1)[..., -most - 1, None] if shares.shape[-1] > most else 0
     shares = np.maximum(shares - np.maximum(cut, 1e-3), 0)
     return np.asarray(shares / shares.sum(axis=-1, keepdims=True))
 
@@ -51,7 +51,9 @@ def consensus(shares: Array, gaps: Array) -> Array:
 
 def pairwise_gaps(predictions: Array) -> Array:
     "Distances between the rules' predictions (k, rules, rank)."
-    return np.stack([lengths(predictions - predictions[:, [j]]) for j in range(predictions.shape[1])], axis=1)
+    if predictions.size < 10_000:
+        return lengths(predictions[:, None] - predictions[:, :, None])
+    return np.array([cdist(each, each) for each in predictions])
 
 # %% ../../nbs/method/blending.ipynb #cell-7
 @dataclass(frozen=True)
@@ -66,6 +68,7 @@ class Blend:
     count: int
     sharpness: float
     errors: Array  # of the blend itself, at each held-out run
+    noisy: bool
 
     def shares(self, mapped: Array, hidden: Array | None = None) -> Array:
         return votes(closeness(mapped, self.mapped, self.count, hidden) @ self.log_errors, self.sharpness)
@@ -77,7 +80,10 @@ class Blend:
         safe /= safe.sum(axis=1, keepdims=True)
         near, centre = closeness(mapped, self.mapped, 2 * p), safe @ self.values
         spread = np.sqrt(np.sum(near * cdist(centre, self.values, "sqeuclidean"), axis=1)) + 1e-100
-        allowed = spread * np.maximum(np.sqrt(p), 0.1 * spread / (near @ self.errors + 1e-100)) + 1e-100
+        allowed = (
+            spread * np.maximum(np.sqrt(p) * (1 + 2 * self.noisy), 0.1 * spread / (near @ self.errors + 1e-100))
+            + 1e-100
+        )
         kept = allowed / np.maximum(lengths(weights @ self.values - centre), allowed)
         return np.asarray(weights + (1 - kept)[:, None] * (safe - weights))
 
@@ -90,6 +96,8 @@ class Blend:
         for column, rule in enumerate(active):
             asked = shares[:, column] > 0
             each[asked, column] = self.rules[rule].weights(queries[asked])
+        if len(active) == 1:
+            return self.restrained(mapped, each[:, 0]), np.zeros(len(queries))
         gaps = pairwise_gaps(each @ self.values)
         shares = consensus(shares, gaps)[:, None]
         return self.restrained(mapped, (shares @ each)[:, 0]), np.sqrt(shares @ gaps**2 @ shares.mT / 2)[:, 0, 0]
@@ -100,7 +108,6 @@ class Blended:
     blend: Blend
     held_out: list[Array]  # the blend's held-out weights, for each partition
     shares: Array  # each rule's mean share
-    noisy: bool
 
 
 def blend_rules(
@@ -111,34 +118,36 @@ def blend_rules(
     axes: Axes,
     floor: float,
     mix: bool = True,
+    smooth: bool = True,
 ) -> Blended:
     "Hold every run out of every rule, and choose how locally and how sharply to favour the best."
     held = [[rule.held_out(groups) for groups in partitions] for rule in progress(rules, "Validating", unit="rule")]
     misses = np.stack([held_out_misses(weights, values) for weights in held], axis=1)
     errors = lengths(misses)
-    scores = np.array([score(column, floor) for column in errors.T])
+    scores = np.array([score(column, floor, values.shape[1]) for column in errors.T])
 
     sample = slice(None, None, 1 + len(points) // 24)
     misfits = np.array([lengths(values[sample] - rule.weights(points[sample]) @ values) for rule in rules]).T
     smooths = np.median(misfits / (errors[sample] + 1e5 * floor), axis=0) > 0.01
-    noisy = bool(
-        smooths.all() or scores[smooths].min(initial=np.inf) < scores[~smooths].min() - max(0.03, 1.5 / len(points))
-    )
+    margin = max(0.03, 1.5 / len(points)) if smooth else np.inf
+    noisy = bool(smooths.all() or scores[smooths].min(initial=np.inf) < scores[~smooths].min() - margin)
     kept = [j for j in np.argsort(scores.round(3), kind="stable") if smooths[j] == noisy][: None if mix else 1]
     misses, errors = misses[:, kept], errors[:, kept]
 
     log_errors = np.log(errors + floor)
     gaps, hidden = pairwise_gaps(misses), np.any([groups[:, None] == groups for groups in partitions], axis=0)
-    blend = Blend(tuple(rules[j] for j in kept), values, axes, axes(points), log_errors, len(points), 1.0, errors[:, 0])
+    blend = Blend(
+        tuple(rules[j] for j in kept), values, axes, axes(points), log_errors, len(points), 1.0, errors[:, 0], noisy
+    )
     least, p = np.inf, points.shape[1]
     for count, sharpness in product((len(points), 5 * (p + 1), 2 * (p + 1)), (3.0, 10.0)):
         trial = replace(blend, count=count, sharpness=sharpness)
         trial_shares = consensus(trial.shares(blend.mapped, hidden), gaps)
         trial = replace(trial, errors=lengths((trial_shares[:, None] @ misses)[:, 0]))
-        trial_score = score(trial.errors, floor)
+        trial_score = score(trial.errors, floor, values.shape[1])
         if trial_score < least - max(0.005, 1 / len(points)):
             least, best, shares = trial_score, trial, trial_shares
     weights = [
         np.asarray(sum(shares[:, [c]] * held[j][part] for c, j in enumerate(kept))) for part in range(len(partitions))
     ]
-    return Blended(best, weights, shares.mean(axis=0), noisy)
+    return Blended(best, weights, shares.mean(axis=0))

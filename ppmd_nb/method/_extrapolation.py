@@ -23,9 +23,12 @@ from ._holdout import Rule, spread_sample
 def changes(rules: Sequence[Rule], values: Array, queries: Array, edges: Array, limit: float) -> Array:
     "Each rule's change from the edge to the query, (k, 1 + rules, rank). The first is no change at all."
     result = np.zeros((len(queries), 1 + len(rules), values.shape[1]))
+    # In one parameter all the queries share their edge.
+    shared = (edges == edges[0]).all()
+    asked = np.vstack([queries, edges[:1] if shared else edges])
     for column, rule in enumerate(rules, 1):
-        at_query, at_edge = np.split(rule.weights(np.vstack([queries, edges])), 2)
-        result[:, column] = (at_query - at_edge) @ values
+        weights = rule.weights(asked)
+        result[:, column] = (weights[: len(queries)] - weights[len(queries) :]) @ values
     return np.asarray(result * (limit / np.maximum(lengths(result), limit))[..., None])
 
 
@@ -131,6 +134,7 @@ class Extrapolation:
         beyond = self.axes.unit(queries) - self.axes.unit(edges)
         reached = np.clip(queries, edges - 2 * self.axes.width, edges + 2 * self.axes.width)
         change, variance = np.zeros((len(queries), self.values.shape[1])), np.zeros(len(queries))
+        radius = self.limit / 6
         for face in self.faces:
             distances = face.side * beyond[:, face.axis]
             if (past := distances > 0).any():
@@ -138,7 +142,8 @@ class Extrapolation:
                 candidates = changes(face.rules, self.values, reached[past], edges[past], self.limit)
                 blended, scatter = mix(shares, candidates)
                 portion = distances[past] / np.abs(beyond[past]).sum(axis=1)
-                trust = 1 / (1 + (6 * errors / self.limit) ** 2)
+                doubt = errors / radius * np.maximum(1, lengths(blended) / (2 * radius))
+                trust = 1 / (1 + doubt**2)
                 change[past] += (portion * trust)[:, None] * blended
-                variance[past] += errors**2 + portion * scatter**2
+                variance[past] += (1.5 * errors) ** 2 + portion * scatter**2
         return change, np.sqrt(variance)

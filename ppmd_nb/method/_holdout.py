@@ -64,9 +64,12 @@ def held_out_misses(weights: Sequence[Array], values: Array) -> Array:
     return np.asarray(sum(values - each @ values for each in weights))
 
 # %% ../../nbs/method/holdout.ipynb #cell-10
-def score(errors: Array, floor: float) -> float:
+def score(errors: Array, floor: float, dimensions: int = 10) -> float:
     "Logarithm of the typical error, with no great reward for a lucky hit."
-    return float(np.mean(np.log(errors + 0.2 * geometric_mean(errors, floor) + floor)))
+    # An error with few components is easily near zero by chance.
+    return float(
+        np.mean(np.log(errors + max(0.2, 3 / max(dimensions, 1) ** 2) * geometric_mean(errors, floor) + floor))
+    )
 
 
 def spread_sample(n: int, size: int) -> Array:

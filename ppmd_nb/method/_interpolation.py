@@ -125,7 +125,7 @@ class _Search:
     def score(self, kernel: Kernel) -> float:
         precision = KernelRule.of(kernel, self.points).precision()
         weights = [held_out_weights(precision, groups) for groups in self.partitions]
-        return score(lengths(held_out_misses(weights, self.values)), self.floor)
+        return score(lengths(held_out_misses(weights, self.values)), self.floor, self.values.shape[1])
 
     def descend(
         self, kernel: Kernel, moves: Sequence[Array], limits: Array, steps: Sequence[float]

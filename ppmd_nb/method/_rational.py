@@ -8,9 +8,11 @@ __all__ = ['residual_weights', 'RationalRule', 'select_rational', 'outward_rules
 # %% ../../nbs/method/rational.ipynb #cell-2
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
 from .._arrays import Array, geometric_mean, lengths
@@ -19,23 +21,28 @@ from ._axes import Axes
 from ._holdout import spread_sample
 
 # %% ../../nbs/method/rational.ipynb #cell-4
+def _solve_by_qr(rows: Array) -> Array:
+    "G⁻¹1 for G = rows rowsᵀ."
+    m = len(rows)
+    triangle = lapack.dgeqrf(rows.T, overwrite_a=True)[0][:m]
+    return np.asarray(lapack.dpotrs(triangle, np.ones(m))[0])
+
+
 def residual_weights(offsets: Array, runs: Array, penalties: Array, order: int, cubic: bool, by_qr: bool) -> Array:
     "For each of k queries, the weights on m runs (k, m, ·) that sum to 1 and leave the least residual."
     k, m, p = offsets.shape
-    runs = np.concatenate([runs, np.ones((k, m, 1))], axis=2)
-    ones, diagonal = np.ones((k, m, 1)), penalties[:, :, None] * np.eye(m)
+    runs, diagonal = np.concatenate([runs, np.ones((k, m, 1))], axis=2), penalties[:, :, None] * np.eye(m)
     if by_qr:
-        first, second = np.triu_indices(p)
-        factors = [offsets, offsets[..., first] * offsets[..., second] * np.where(first == second, 1, np.sqrt(2))]
-        terms = (np.concatenate(factors[:order], axis=2)[..., None] * runs[:, :, None]).reshape(k, m, -1)
-        rows = np.concatenate([terms, diagonal, *[offsets**3] * cubic], axis=2).mT
-        triangle: Array = np.asarray(np.linalg.qr(rows, mode="r"))
-        weights = np.linalg.solve(triangle, np.linalg.solve(triangle.mT, ones))
+        factors = [offsets[..., a, None] for a in range(p)]
+        if order == 2:
+            factors += [factors[a] * factors[b] * (1 if a == b else 2**0.5) for a in range(p) for b in range(a + 1)]
+        terms = [*(factor * runs for factor in factors), diagonal, *[offsets**3] * cubic]
+        weights = np.array([_solve_by_qr(rows) for rows in np.concatenate(terms, axis=2)])
     else:
         inner = offsets @ offsets.mT
         gram = (inner + inner**2 if order == 2 else inner) * (runs @ runs.mT) + diagonal**2
-        weights = np.linalg.solve(gram + 1e-15 * gram * np.eye(m), ones)
-    return np.asarray(weights[..., 0] / weights.sum(axis=1))
+        weights = np.linalg.solve(gram + 1e-15 * gram * np.eye(m), np.ones(m))
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 # %% ../../nbs/method/rational.ipynb #cell-8
 def _sketch(values: Array, size: int = 64) -> Array:
@@ -68,6 +75,10 @@ class RationalRule:
     def restricted(self, kept: Array) -> "RationalRule":
         return replace(self, points=self.points[kept], values=self.values[kept])
 
+    @cached_property
+    def _variables(self) -> Array:
+        return self.axes(self.points)
+
     def _remoteness(self, queries: Array, hidden: Array | None) -> Array:
         if queries.shape[1] > 1:
             remoteness = cdist(self.nearness(queries), self.nearness(self.points))
@@ -84,14 +95,14 @@ class RationalRule:
         sorted_ = np.minimum(remoteness[np.arange(len(order))[:, None], order], 1e100)
         if outer >= len(self.points):
             return order, 1.0 * (sorted_ < 1e100)
-        start, end = sorted_[:, [self.size - 1]], sorted_[:, [outer]]
-        fade = np.clip((sorted_ - start * (1 + 1e-9)) / np.maximum(end - start * (1 + 2e-9), 1e-100), 0, 1)
-        return order, (1 - fade**2) * (sorted_ < 1e100)
+        start, end = sorted_[:, self.size - 1, None], sorted_[:, outer, None]
+        fade = np.maximum(sorted_ - start * (1 + 1e-9), 0) / np.maximum(end - start * (1 + 2e-9), 1e-100)
+        return order, (1 - np.minimum(fade, 1) ** 2) * (sorted_ < 1e100)
 
     def _weights(self, queries: Array, hidden: Array | None) -> Array:
         near, presence = self._window(queries, hidden)
         share = (presence / presence.sum(axis=1, keepdims=True))[:, None]
-        offsets, runs = self.axes(self.points)[near] - self.axes(queries)[:, None], self.values[near]
+        offsets, runs = self._variables[near] - self.axes(queries)[:, None], self.values[near]
         runs -= share @ runs
         for part in (offsets, runs):
             part *= (presence > 0)[..., None] / (np.sqrt(share @ lengths(part)[..., None] ** 2) + 1e-100)
@@ -103,6 +114,8 @@ class RationalRule:
         return weights
 
     def weights(self, queries: Array, hidden: Array | None = None) -> Array:
+        if len(queries) <= 32:
+            return self._weights(queries, hidden)
         batches = [slice(start, start + 32) for start in range(0, len(queries), 32)]
         return np.vstack([self._weights(queries[b], None if hidden is None else hidden[b]) for b in batches])
 

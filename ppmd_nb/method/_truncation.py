@@ -44,9 +44,12 @@ def truncate_held_out(predictions: Array, values: Array, groups: Array, rank: in
     return truncated
 
 # %% ../../nbs/method/truncation.ipynb #cell-9
-def signal_rank(values: Array, predictions: Sequence[Array], partitions: Sequence[Array], floor: float) -> int | None:
+def signal_rank(
+    values: Array, predictions: Sequence[Array], partitions: Sequence[Array], floor: float, noisy: bool = False
+) -> int | None:
     "The number of directions beyond which there is only noise, or None if dropping any does not help."
-    n, margin = len(values), max(0.02, 0.5 / len(values))
+    # Once a smoothing rule has found noise, dropping it need only do no harm.
+    n, margin = len(values), -0.01 if noisy else max(0.02, 0.5 / len(values))
     scores = np.array([score(column, floor) for column in _errors_by_rank(values, values - predictions[-1]).T])
     rank = max(1, int(np.argmax(scores <= scores.min() + 1e-3)))
     if scores.min() > scores[-1] - margin or rank > 2 * n / 3:

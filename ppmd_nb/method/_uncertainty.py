@@ -87,9 +87,10 @@ class ErrorModel:
     def __call__(self, queries: Array, foreseen: Array) -> Array:
         "For each query, a few vectors (k, m, rank) whose squares sum to the expected squared error."
         shares, rank = self.neighbours(queries), self.shapes.shape[1]
-        optimism = 1.3 + 2 * queries.shape[1] / len(self.gaps)
+        # The settings were chosen on these same errors, and there are more of them with more parameters.
+        optimism = (1.2 if queries.shape[1] == 1 else 1.5) + 4 * queries.shape[1] / len(self.gaps)
         error = np.hypot(optimism * self.reducible(shares, self.reference.variance(queries)), foreseen)
-        error += self.floor + 1e-12 * self.size
+        error += self.floor + 1e-13 * self.size
         # An error far beyond the spread of the data says only "unknown"; let it grow, but slowly.
         error = 2 * self.size * np.arcsinh(error / (2 * self.size))
         order = np.argsort(-shares, axis=1, kind="stable")[:, :9]

@@ -55,12 +55,22 @@ def polynomial_ridge(inputs: Array, targets: Array, settings: PolynomialSettings
     return PolynomialMap(inputs, ridge_coefficients(kernel, targets, settings.ridge), settings)
 
 # %% ../../nbs/method/kernels.ipynb #cell-7
-def leave_one_out_errors(kernel_matrix: Array, targets: Array, ridges: Array) -> Array:
+def leave_one_out_errors(
+    kernel_matrix: Array,
+    targets: Array,
+    ridges: Array,
+    stand_in_kernel: Array | None = None,  # row i: the kernel between x̃ᵢ and the inputs
+) -> Array:
     "Length of the error at each left-out pair, one row for each ridge."
     values, vectors = eigh(kernel_matrix)
-    rotated, squares = vectors.T @ targets, vectors**2
-    inverses = 1 / (np.maximum(values, 0) + ridges[:, None])
-    return np.array([lengths(vectors @ (inverse[:, None] * rotated)) / (squares @ inverse) for inverse in inverses])
+    rotated, errors = vectors.T @ targets, []
+    shift = None if stand_in_kernel is None else (stand_in_kernel - kernel_matrix) @ vectors
+    for inverse in 1 / (np.maximum(values, 0) + ridges[:, None]):
+        misses = vectors @ (inverse[:, None] * rotated) / (vectors**2 @ inverse)[:, None]
+        if shift is not None:
+            misses += misses * ((shift * vectors) @ inverse)[:, None] - shift @ (inverse[:, None] * rotated)
+        errors.append(lengths(misses))
+    return np.array(errors)
 
 # %% ../../nbs/method/kernels.ipynb #cell-10
 @dataclass(frozen=True)
@@ -72,14 +82,17 @@ class PolynomialGrid:
     ridges: Sequence[float] = tuple(10.0**power for power in range(0, -11, -1))
 
 
-def select_polynomial(inputs: Array, targets: Array, grid: PolynomialGrid) -> tuple[PolynomialSettings, float]:
+def select_polynomial(
+    inputs: Array, targets: Array, grid: PolynomialGrid, stand_ins: Array | None = None
+) -> tuple[PolynomialSettings, float]:
     "The candidate with the least typical leave-one-out error, and that error."
     size, floor = typical_length(inputs) ** 2, 1e-9 * typical_length(targets)
     candidates: list[tuple[PolynomialSettings, float]] = []
     for degree, offset in product(grid.degrees, grid.offsets):
         kernel = polynomial_kernel(inputs, inputs, degree, offset * size)
         ridges = np.asarray(grid.ridges) * (np.mean(np.diag(kernel)) or 1.0)
-        for ridge, errors in zip(ridges, leave_one_out_errors(kernel, targets, ridges), strict=True):
+        moved = None if stand_ins is None else polynomial_kernel(stand_ins, inputs, degree, offset * size)
+        for ridge, errors in zip(ridges, leave_one_out_errors(kernel, targets, ridges, moved), strict=True):
             settings = PolynomialSettings(degree, offset * size, float(ridge))
             candidates.append((settings, geometric_mean(errors, floor)))
     least = min(error for _, error in candidates)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from .._arrays import Array
 from .._progress import progress
@@ -27,6 +28,16 @@ class Lifting:
     bandwidth: float  # a multiple of the median geodesic distance
 
 
+def _from_neighbours(positions: Array) -> Array:
+    "Weights that estimate each inner sample from the four around it."
+    weights = np.eye(len(positions))
+    for i in range(1, len(positions) - 1):
+        near = np.r_[max(i - 2, 0) : i, i + 1 : min(i + 3, len(positions))]
+        weights[i, i] = 0
+        weights[i, near] = make_interp_spline(positions[near], np.eye(len(near)), len(near) - 1)(positions[i])
+    return weights
+
+
 def embed_and_lift(
     residual: Array,
     n_coordinates: int,
@@ -34,18 +45,21 @@ def embed_and_lift(
     n_neighbours: Sequence[int] | None = None,  # candidates; by default 2, log n and 3 log n
     bandwidths: Sequence[float] = (0.25, 0.5, 1.0, 2.0),  # candidates, as multiples of the median geodesic distance
     n_steps: int = 1,
+    positions: Array | None = None,  # the runs' increasing parameter values, if φ is to be interpolated along them
 ) -> Lifting:
     "Embed the residuals and learn the way back, with the candidates that lift best."
     n = len(residual)
     counts = n_neighbours or (2, int(np.ceil(np.log(n))), int(np.ceil(3 * np.log(n))))
-    least = np.inf
+    least, between = np.inf, None if positions is None else _from_neighbours(positions)
     for count in progress(sorted({min(count, n - 1) for count in counts}), "Embedding", unit="graph"):
         distances = geodesic_distances(residual, count)
         median = float(np.median(distances[distances > 1e-100])) if distances.max() > 1e-100 else 1.0
         for bandwidth in bandwidths:
             affinity = gaussian_affinity(distances, bandwidth * median)
             embedding = diffusion_embedding(affinity, n_coordinates, n_steps).coordinates
-            settings, error = select_polynomial(embedding, residual, grid)
+            settings, error = select_polynomial(
+                embedding, residual, grid, None if between is None else between @ embedding
+            )
             if error < 0.999 * least:
                 least, best = (
                     error,

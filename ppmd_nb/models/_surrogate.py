@@ -24,6 +24,7 @@ from ..method.linear import rank_for_energy
 from ..method.snapshots import Span, span
 from ._basis import Basis
 from ._inputs import check_count, distinct_rows, field_weights, named_fields, parameter_table, query_table
+from ._storage import Stored
 from .metrics import relative_error
 from .report import Report
 
@@ -97,7 +98,7 @@ def _report(
     )
 
 # %% ../../nbs/models/surrogate.ipynb #cell-5
-class Surrogate(RegressorMixin, BaseEstimator):
+class Surrogate(Stored, RegressorMixin, BaseEstimator):
     "Base of the models that predict a run from its parameters."
 
     _title: ClassVar[str]
@@ -181,6 +182,8 @@ class Surrogate(RegressorMixin, BaseEstimator):
         self._require_fit()
         table, single = query_table(queries, self.parameter_names_)
         low, high = self.parameters_.min(axis=0), self.parameters_.max(axis=0)
+        if ((low <= table) & (table <= high)).all():
+            return table[:, high > low], single
         inside = np.clip(table, low, high)
         outside = np.abs(table - inside) > 1e-12 * np.where(inside == 0, high - low, np.abs(inside))
         if outside.any():
@@ -195,11 +198,14 @@ class Surrogate(RegressorMixin, BaseEstimator):
         return np.clip(np.where(outside, table, inside), low - reach, high + reach)[:, high > low], single
 
     def _coordinates(self, points: Array) -> tuple[Array, Array]:
-        coordinates, foreseen = np.empty((len(points), self.basis_.rank)), np.empty(len(points))
+        rank = self.basis_.rank
+        if 0 < len(points) <= 256:
+            coordinates, foreseen = self.map_(points)
+            return coordinates[:, :rank], foreseen
+        coordinates, foreseen = np.empty((len(points), rank)), np.empty(len(points))
         for start in progress(range(0, len(points), 256), "Predicting", unit="batch"):
             batch = slice(start, start + 256)
-            values, foreseen[batch] = self.map_(points[batch])
-            coordinates[batch] = values[:, : self.basis_.rank]
+            coordinates[batch], foreseen[batch] = self._coordinates(points[batch])
         return coordinates, foreseen
 
     def predict(

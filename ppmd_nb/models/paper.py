@@ -169,7 +169,7 @@ class PaperPPMD(Surrogate):
         residual = split.residual * (n_modes < coordinates.shape[1])
         counts = None if n_neighbours is None else _candidates("n_neighbours", n_neighbours, whole=True)
         grid, bandwidths = self._grid("lifting_degrees"), _candidates("bandwidth", bandwidth)
-        lifting = embed_and_lift(residual, max(n_modes, 1), grid, counts, bandwidths, self.diffusion_steps)
+        lifting = embed_and_lift(residual, max(n_modes, 1), grid, counts, bandwidths, self.diffusion_steps, positions)
         if not residual.any():
             lifting = replace(lifting, embedding=np.zeros_like(lifting.embedding))
         latent, embedding = self._curves(positions, split.latent), self._curves(positions, lifting.embedding)

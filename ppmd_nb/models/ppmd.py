@@ -37,10 +37,21 @@ class _DefaultMap:
     correction: Correction | None
     strength: float
     extrapolation: Extrapolation | None
+    two_level: tuple[int, ...]  # parameters that take only two values
+
+    def _weights(self, points: Array, two_level: tuple[int, ...]) -> tuple[Array, Array]:
+        if not two_level:
+            return self.blend.weights(points)
+        # No held-out run can test what a rule does between two levels, so draw the straight line.
+        axis, ends = two_level[0], np.array([points, points])
+        ends[..., axis] = self.low[axis, None], self.high[axis, None]
+        upper = (points[:, axis] - self.low[axis]) / (self.high[axis] - self.low[axis])
+        (below, low_error), (above, high_error) = (self._weights(end, two_level[1:]) for end in ends)
+        return below + upper[:, None] * (above - below), low_error + upper * (high_error - low_error)
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
-        edges = np.clip(points, self.low, self.high)
-        weights, foreseen = self.blend.weights(edges)
+        edges = np.minimum(np.maximum(points, self.low), self.high)
+        weights, foreseen = self._weights(edges, self.two_level)
         coordinates = weights @ self.blend.values
         if self.correction:
             coordinates += self.strength * self.correction(weights)
@@ -140,7 +151,7 @@ class PPMD(Surrogate):
         rules: list[InnerRule] = [*kernels]
         if "rational" not in off:
             rules += select_rational(points, values, groupings, axes, floor, smooth)
-        blended = blend_rules(rules, points, values, groupings, axes, floor, mix="blending" not in off)
+        blended = blend_rules(rules, points, values, groupings, axes, floor, "blending" not in off, smooth)
 
         direct = held_out_misses(blended.held_out, values)
         verdict = Verdict(None, 0.0, [weights @ values for weights in blended.held_out])
@@ -149,7 +160,7 @@ class PPMD(Surrogate):
         outside = None if "extrapolation" in off else self._extrapolation(points, found, blended, kernels)
 
         misses = np.sum([values - guess for guess in verdict.predictions], axis=0)
-        signal = signal_rank(values, verdict.predictions, groupings, floor) if smooth else None
+        signal = signal_rank(values, verdict.predictions, groupings, floor, blended.blend.noisy) if smooth else None
         useful = useful_rank(values, misses, floor)
         rank, left_out = min(useful, signal or useful, self.max_rank or useful), values - misses
         if rank < useful:
@@ -159,12 +170,13 @@ class PPMD(Surrogate):
         n_modes = (
             verdict.correction.form.n_modes if verdict.correction else rank_for_energy(found.singular_values, 1e-4)
         )
-        n_modes, noisy = min(n_modes, rank), blended.noisy or signal is not None
+        n_modes, noisy = min(n_modes, rank), blended.blend.noisy or signal is not None
+        low, high = points.min(axis=0), points.max(axis=0)
+        # Each such axis doubles the cost of a prediction.
+        two_level = tuple(np.flatnonzero(((points == low) | (points == high)).all(axis=0))[:4].tolist())
 
         return Fit(
-            _DefaultMap(
-                points.min(axis=0), points.max(axis=0), blended.blend, verdict.correction, verdict.strength, outside
-            ),
+            _DefaultMap(low, high, blended.blend, verdict.correction, verdict.strength, outside, two_level),
             rank,
             n_modes,
             embed(values[:, n_modes:], spread_sample(len(points), 400), max(n_modes, 2)),
