@@ -7,8 +7,10 @@ __all__ = ['Slot', 'DiskArray']
 
 # %% ../../nbs/io/disk_arrays.ipynb #cell-2
 import math
+import mmap
 import threading
 from collections.abc import Callable
+from functools import cached_property
 from io import FileIO
 from typing import Any, Self
 
@@ -37,7 +39,7 @@ def _plan(shape: tuple[int, ...], dtype: np.dtype[Any], key: Any) -> tuple[Array
     for axis, each in enumerate(keys):
         length = math.prod(shape[axis + 1 :]) * dtype.itemsize
         is_slice = isinstance(each, slice)
-        picked: Any = range(shape[axis])[each] if is_slice else np.arange(shape[axis])[each]
+        picked: Any = range(shape[axis])[each] if isinstance(each, slice | int) else np.arange(shape[axis])[each]
         if length >= 4096:
             if is_slice:
                 fetched, keys[axis] = np.array(picked, np.int64), slice(None)
@@ -88,6 +90,27 @@ class DiskArray:
         self.nbytes = self.size * dtype.itemsize
         self._whole: Array | None = None
 
+    @cached_property
+    def fits(self) -> bool:
+        return not stays_on_disk("auto", self.nbytes)
+
+    @cached_property
+    def _sparse(self) -> tuple[Array, Array]:
+        "An array of the full shape, which takes memory only where it is written; and which columns it holds."
+        memory = mmap.mmap(-1, self.nbytes, access=mmap.ACCESS_COPY)
+        return np.frombuffer(memory, self.dtype).reshape(self.shape), np.zeros(self.shape[1], bool)
+
+    def holding(self, at: Any) -> Array:
+        "An array of the full shape, of which `[:, at]` at least has been read."
+        if at is None or self._whole is not None:
+            vars(self).pop("_sparse", None)
+            return np.asarray(self)
+        values, is_held = self._sparse
+        if not is_held[at].all():
+            values[:, at] = self[:, at]
+            is_held[at] = True
+        return values
+
     def __len__(self) -> int:
         return self.shape[0]
 
@@ -98,7 +121,7 @@ class DiskArray:
         if self._whole is not None:
             return self._whole[key]
         block, pieces, inner = _plan(self.shape, self.dtype, key)
-        is_whole = len(pieces) == 1 and block.shape == self.shape and not stays_on_disk("auto", self.nbytes)
+        is_whole = len(pieces) == 1 and block.shape == self.shape and self.fits
         self._pages.read([(self._offset + start, memory) for start, memory in pieces])
         if is_whole:
             block.flags.writeable, self._whole = False, block

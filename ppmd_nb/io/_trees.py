@@ -73,7 +73,7 @@ class Encoder:
             return self._array(array) if array.dtype.kind in NUMERIC else self(array.tolist())
         if isinstance(value, Mapping):
             return {"dict": [[self(key), self(item)] for key, item in value.items()]}
-        raise ValueError(f"a model file cannot hold a {type(value).__name__}")
+        raise ValueError(f"a model file cannot hold a value of type {type(value).__name__}")
 
 # %% ../../nbs/io/trees.ipynb #cell-6
 def _with_strides(values: Array, strides: list[int]) -> Array:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..method._blocks import store
+from ._basis import Basis
 
 # %% ../../nbs/models/storage.ipynb #cell-5
 @cache
@@ -46,10 +47,10 @@ def _classes() -> dict[str, type]:
         lifting,
         splines,
     )
-    from ppmd_nb.models import _basis, paper, pmd_paper, podgpr, ppmd, report
+    from ppmd_nb.models import paper, pmd_paper, podgpr, ppmd, report
 
     return {
-        "basis": _basis.Basis,
+        "basis": Basis,
         "layout": Layout,
         "cells": Cells,
         "report": report.Report,
@@ -123,6 +124,7 @@ class Stored:
         state = {key: value for key, value in vars(self).items() if _is_state(key)}
         if "basis_" not in state:
             raise NotFittedError(f"this {type(self).__name__} is not fitted yet; call fit before save")
+        state["basis_"] = Basis(state["basis_"].fields, state["basis_"].scales)
         placed, labels = _for_outside_readers(state)
         tree = {"estimator": name, "settings": self.get_params(deep=False), "state": state}
         write_tree(path, tree, _classes(), placed, {"/": {"estimator": name}, **labels}, store)
@@ -132,6 +134,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     "The estimator that `save` wrote. Large fields stay on disk until a prediction needs them."
     from ppmd_nb.io._dumps import reading
     from ppmd_nb.io._modelfile import read_tree
+    from ppmd_nb.models._loaded import loaded_basis
 
     tree = read_tree(path, _classes())
     with reading(Path(path)):
@@ -140,5 +143,5 @@ def load(path: str | os.PathLike[str]) -> Any:
         if "basis_" not in tree["state"] or not all(map(_is_state, tree["state"])):
             raise ValueError("it does not hold the state of a fitted model")
         model = _estimators()[tree["estimator"]](**tree["settings"])
-    vars(model).update(tree["state"])
+        vars(model).update(tree["state"], basis_=loaded_basis(tree["state"]["basis_"]))
     return model
