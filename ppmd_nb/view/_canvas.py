@@ -25,7 +25,7 @@ def _ruler(ax: Axes, each: Range, known: Array) -> Any:
     runs = each.position(np.unique(each.runs))
     ax.set(xlim=(0, 1), ylim=(0, 1), yticks=[])
     ax.set_xticks(runs[[0, -1]], [f"{each.runs.min():.4g}", f"{each.runs.max():.4g}"], fontsize="small")
-    ax.set_ylabel(each.name, rotation=0, ha="right", va="center", parse_math=False)
+    ax.text(0.5, -0.3, each.name, ha="center", va="top", parse_math=False)
     ax.vlines(runs, 0, 0.6, color="0.2", linewidth=0.8)
     known = known[(known >= each.low) & (known <= each.high)]
     ax.plot(each.position(known), np.full(len(known), 0.3), "o", markersize=5, color="C0", markerfacecolor="none")
@@ -39,14 +39,18 @@ class Canvas:
 
     def __init__(self, scene: Scene, view: View, cmap: Any = None) -> None:
         self.scene, self.view, self.sheet = scene, view, scene.sheets[view.field]
-        (width, height), rulers = self.sheet.size, 0.25 + 0.45 * len(scene.ranges)
+        width, height = self.sheet.size
+        rulers = 0.3 + 0.5 * len(scene.ranges)
+        size = np.array([max(width, 6.5) + 0.5, height + 0.2 + rulers])
         # Made without pyplot, so that a notebook does not show the figure a second time.
-        self.figure: Any = Figure(
-            (max(width, 6.5), height + 0.3 + rulers), dpi=100, layout="constrained", facecolor="white"
-        )
+        self.figure: Any = Figure(tuple(size), dpi=100, facecolor="white")
         FigureCanvasAgg(self.figure)
-        above, below = self.figure.subfigures(2, height_ratios=[height + 0.3, rulers])
-        self.ax, strips = above.subplots(), below.subplots(len(scene.ranges), squeeze=False)[:, 0]
+
+        def axes(bottom: float, tall: float) -> Any:
+            return self.figure.add_axes(np.array([0.9, bottom, size[0] - 2.2, tall]) / np.tile(size, 2))
+
+        self.ax = axes(rulers + 0.6, height - 0.8)
+        strips = [axes(rulers - 0.5 - 0.5 * row, 0.2) for row in range(len(scene.ranges))]
         self.pointers = [_ruler(*parts) for parts in zip(strips, scene.ranges, scene.known_points.T, strict=True)]
         key = "ticks: training runs    " + "rings: known runs    " * bool(scene.known) + "hatched: extrapolation"
         strips[0].set_title(key, fontsize="small", color="0.3")

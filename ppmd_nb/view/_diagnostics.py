@@ -12,9 +12,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from sklearn.exceptions import NotFittedError
 
 from .._arrays import Array
 from ..method.continuation import continue_samples
+from ..models._forecasting import Forecasting
 from ..models._inputs import check_count
 from ..models._surrogate import Surrogate
 from ..models.paper import _PaperMap
@@ -22,11 +24,11 @@ from ._fields import new_axes
 
 # %% ../../nbs/view/diagnostics.ipynb #cell-5
 def require_fitted(model: Any, parametric: bool = False) -> None:
-    if not hasattr(model, "_require_fit") or (parametric and not isinstance(model, Surrogate)):
+    if not isinstance(model, Surrogate if parametric else (Surrogate, Forecasting)):
         kinds = "PPMD or PODGPR" if parametric else "PPMD, PODGPR or PMD"
         raise ValueError(f"a fitted {kinds} model is needed, not a {type(model).__name__}")
     if not hasattr(model, "basis_"):
-        model._require_fit()
+        raise NotFittedError(f"this {type(model).__name__} is not fitted yet; call fit first")
 
 
 def logarithmic_parameters(model: Surrogate) -> Array:
@@ -52,7 +54,7 @@ def _parameter_axis(axis: Any, model: Surrogate, column: int) -> None:
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter(NullFormatter())
     else:
-        axis.set_major_locator(MaxNLocator(5))
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
 
 # %% ../../nbs/view/diagnostics.ipynb #cell-7
 def plot_spectrum(model: Any, *, ax: Axes | None = None) -> Axes:
