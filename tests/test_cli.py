@@ -4,10 +4,12 @@ import errno
 import os
 import re
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
 from importlib.metadata import version
+from pathlib import Path
 from xml.etree import ElementTree
 from xml.sax.saxutils import quoteattr
 
@@ -17,7 +19,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from solver_files import linear, square, vtk_grid, write_dump, write_fluidity_run, write_fluidity_sweep, write_pvd
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
-from ppmd_nb import PMD, PODGPR, load, read_run, read_sweep
+from ppmd_nb import PODGPR, load, read_run, read_sweep
 from ppmd_nb.cli import main
 from ppmd_nb.cli._options import parser
 
@@ -188,7 +190,7 @@ def test_models_saved_from_python(ppmd, refused):
     PODGPR(1).fit([1, 2, 3, 4], [2, 4, 6, 8]).save("m.ppmd")
     ppmd("predict m.ppmd --at p0=2.5 --std -o out.npy")
     assert_allclose(np.load("out.npy"), 5.0, atol=1e-2, strict=True)
-    PMD.paper(1).fit(np.sin(np.arange(12))).save("m.ppmd")
+    shutil.copy(Path(__file__).parent / "fixtures" / "version_1" / "pmd_paper.ppmd", "m.ppmd")
     assert ppmd("info m.ppmd")[0].startswith("PMD as published")
     refused("predict m.ppmd --at 1 -o out.npy", "forecasts in time")
 
@@ -220,6 +222,7 @@ def test_parameters_can_be_chosen_and_warnings_are_one_line(ppmd, runs, tmp_path
 def test_fit_streams_by_itself_when_memory_is_short(ppmd, runs, monkeypatch):
     sweeps = []
     monkeypatch.setattr("ppmd_nb.io._lazy.available_memory", lambda: 100)
+    monkeypatch.setenv("PPMD_MEMORY", "1kB")
     monkeypatch.setattr("ppmd_nb.cli._fit.read_sweep", lambda *a, **k: sweeps.append(read_sweep(*a, **k)) or sweeps[0])
     ppmd(FIT)
     assert type(sweeps[0].snapshots).__name__ == "LazySnapshots"
@@ -242,7 +245,7 @@ def test_fit_on_a_scheduler(ppmd, runs):
     [
         ("fly", "invalid choice: 'fly'.*demo.*fit"),
         ("fit runs.csv", "required: -o/--output; see `ppmd fit --help`"),
-        ("fit runs.csv -o m.ppmd", "choose with --field from: p, u"),
+        ("fit runs.csv -o m.ppmd", ": run0.wake_0.vtu has 2 fields; choose with --field from: p, u"),
         ("fit runs.csv --field q -o m.ppmd", "no field 'q'; it has: p, u"),
         (f"{FIT} --parameter nu", "no column 'nu', only: path, rate"),
         (f"{FIT} --max-rank 0", "--max-rank: must be a whole number"),

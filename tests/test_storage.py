@@ -8,6 +8,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
+from typing import get_args, get_type_hints
 
 import dask.array
 import h5py
@@ -21,6 +22,7 @@ from sklearn.base import clone
 from ppmd_nb import PMD, PODGPR, PPMD, load
 from ppmd_nb.io._modelfile import VERSION
 from ppmd_nb.io._pages import Pages
+from ppmd_nb.models._storage import Stored, _classes
 
 FIXTURES = Path(__file__).parent / "fixtures"
 NAMES = ["ppmd", "ppmd_paper", "podgpr", "pmd", "pmd_paper"]
@@ -82,11 +84,11 @@ def everything(model):
 
 
 def assert_round_trip(model, path):
-    model.save(path)
+    Stored.save(model, path)
     loaded = load(path)
     assert_same(dict(sorted(vars(model).items())), dict(sorted(vars(loaded).items())))
     assert_same(everything(model), everything(loaded))
-    loaded.save(path.with_name("again"))
+    Stored.save(loaded, path.with_name("again"))
     assert path.with_name("again").read_bytes() == path.read_bytes()
 
 
@@ -103,6 +105,9 @@ def varied(case):
         table = pd.DataFrame({"a<b": rng.random(14), "é/\"'": rng.random(14), "fixed": 2.0})
         u = np.sin(table.to_numpy()[:, :2] @ [x, 1 - x**2])
         return PPMD(weights={"z/&": 1 + x}).fit(table, {"z/&": u, "a": np.asfortranarray(u**2, np.float32)})
+    if case == "lifting":
+        positions = np.linspace(0.2, 0.8, 30)
+        return PPMD(without="extrapolation").fit(positions, np.exp(np.cos(2 * np.pi * x - 22 * positions[:, None])))
     if case == "noise":
         return PPMD(np.int64(3), without={"rational", "axes"}).fit(rates, runs + 1e-3 * rng.normal(size=runs.shape))
     if case == "one number a run":
@@ -116,7 +121,15 @@ def varied(case):
 
 @pytest.mark.parametrize(
     "case",
-    ["named fields and parameters", "noise", "one number a run", "all runs equal", "constant record", "settings"],
+    [
+        "named fields and parameters",
+        "lifting",
+        "noise",
+        "one number a run",
+        "all runs equal",
+        "constant record",
+        "settings",
+    ],
 )
 def test_unusual_models_answer_bit_for_bit(path, case):
     assert_round_trip(varied(case), path)
@@ -176,6 +189,13 @@ def test_files_of_every_format_version_still_predict(version, name):
 def test_stored_names_change_only_with_the_format_version(models):
     frozen = json.loads((FIXTURES / f"version_{VERSION}" / "schema.json").read_text())
     assert schema(models) == frozen, "raise VERSION, convert older files on loading, and run fixtures/make_models.py"
+
+
+def test_every_class_that_a_stored_class_may_hold_is_listed():
+    hints = [hint for kind in _classes().values() for hint in get_type_hints(kind).values()]
+    for hint in hints:
+        hints += get_args(hint)
+    assert {hint for hint in hints if isinstance(hint, type) and is_dataclass(hint)} <= set(_classes().values())
 
 
 def test_loading_and_one_frame_read_little_of_a_large_model(large, path, bytes_read):

@@ -34,7 +34,7 @@ def _score(label: str, model: Surrogate, sample: WakeSample, left_out: Array) ->
 
 
 def _draw(path: Path, model: Surrogate, sample: WakeSample, run: int) -> None:
-    figure, viscosity = Figure(figsize=(9, 6.6), layout="constrained"), sample.viscosities[run]
+    figure, viscosity = Figure(figsize=(7.6, 6.6), layout="constrained"), sample.viscosities[run]
     truth, prediction = sample.speed[run, -1], model.predict(viscosity, at=-1)
     plot_comparison(truth, prediction, sample.points, sample.triangles, axes=figure.subplots(3), label="speed")
     figure.suptitle(f"The worst of the runs left out: Reynolds number {0.1 / viscosity:.0f}, time {sample.times[-1]:g}")

@@ -112,7 +112,7 @@ def write_tree(
         for place, array in arrays.items():
             if 0 in array.shape:
                 continue
-            if isinstance(array, np.ndarray):
+            if isinstance(array, np.ndarray) and not isinstance(array, np.memmap):
                 write_at(file, offsets[place], bytes_of(np.ascontiguousarray(array)))
             else:
                 store(array, Slot(file, offsets[place], tuple(array.shape), array.dtype))

@@ -63,6 +63,11 @@ class _Plan:
     steps: list[list[Step]]
     blends: list[Blend]
 
+    def anchored(self) -> "_Plan":
+        "The same plan, to be read from any working folder."
+        steps = [[step._replace(files=tuple(map(Path.absolute, step.files))) for step in run] for run in self.steps]
+        return replace(self, steps=steps)
+
     def read(self, name: str, runs: Sequence[int], steps: Sequence[int]) -> Array:
         with Reader() as reader:
             return self.fill(reader, self.target._replace(fields={name: self.target.fields[name]}), runs, steps)[name]
@@ -143,7 +148,7 @@ def _from_table(
 ) -> Sweep:
     names, parameters, paths = read_run_table(path, columns)
     with Reader() as reader:
-        runs = [reader.steps(run.absolute() if lazy else run) for run in progress(paths, "Listing", unit="run")]
+        runs = [reader.steps(run) for run in progress(paths, "Listing", unit="run")]
         runs = [steps[-1:] for steps in runs] if steady else runs
         is_single, counts = all(len(steps) == 1 for steps in runs), [len(steps) for steps in runs]
         arrays: dict[str, Any] = {}
@@ -169,6 +174,7 @@ def _from_table(
             target = choose(reader, runs[kept[0]][blends[0].before[0]], field, mesh, only_one=True)
             plan, shape = _Plan(target, [runs[run] for run in kept], blends), (len(kept), len(times))
             if stays_on_disk(lazy, _n_bytes(target, math.prod(shape))):
+                plan = plan.anchored()
                 arrays = {
                     n: LazySnapshots(plan, n, shape + f.shape, np.dtype(f.dtype)) for n, f in target.fields.items()
                 }
