@@ -16,6 +16,7 @@ from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.lib.array_utils import byte_bounds
 
 from .._arrays import Array
 from .._progress import progress
@@ -63,6 +64,9 @@ def grain_of(array: Any) -> Shape:
     return tuple(max(min(int(np.max(chunk)), size), 1) for chunk, size in zip(chunks, array.shape, strict=True))
 
 # %% ../../nbs/method/blocks.ipynb #cell-10
+_LARGE_PAGE = 2**21  # touching one value may map this much around it
+
+
 def _mapping(array: Any) -> mmap.mmap | None:
     owner = None
     while isinstance(array, np.ndarray):
@@ -75,23 +79,35 @@ def in_memory(array: Any) -> bool:
     return isinstance(array, np.ndarray) and _mapping(array) is None
 
 
-def _release(array: Any) -> None:
-    if (mapping := _mapping(array)) is not None and hasattr(mmap, "MADV_DONTNEED"):
-        mapping.madvise(mmap.MADV_DONTNEED)
+def _copy_and_release(source: Array, target: Array, mapped: Array) -> None:
+    "Copy from or to `mapped`, a stretch of its file at a time."
+    mapping = _mapping(mapped)
+    if mapping is None or not mapped.ndim or not mapped.size or not hasattr(mmap, "MADV_DONTNEED"):
+        target[...] = source
+        return
+    origin, axis = np.frombuffer(mapping, np.uint8).ctypes.data, int(np.argmax(np.abs(mapped.strides)))
+    step = max(4 * _LARGE_PAGE // max(abs(mapped.strides[axis]), 1), 1)
+    for start in range(0, mapped.shape[axis], step):
+        stretch = (*[slice(None)] * axis, slice(start, start + step))
+        target[stretch] = source[stretch]
+        low, high = (address - origin for address in byte_bounds(mapped[stretch]))
+        low = max(low // _LARGE_PAGE - 1, 0) * _LARGE_PAGE
+        mapping.madvise(mmap.MADV_DONTNEED, low, high - low + _LARGE_PAGE)
 
 
 def read(array: Any, index: Index) -> Array:
     values = np.asarray(array[index])
-    if _mapping(values) is None:
+    if in_memory(values):
         return values
-    copy = values.copy(order="K")
-    _release(values)
+    _copy_and_release(values, copy := np.empty_like(values), values)
     return copy
 
 
 def write(array: Any, index: Index, values: Array) -> None:
-    array[index] = values
-    _release(array)
+    if _mapping(array) is None:
+        array[index] = values
+    else:
+        _copy_and_release(values, part := array[index], part)
 
 
 def scratch_array(shape: Shape, dtype: Any) -> Array:

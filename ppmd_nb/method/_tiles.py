@@ -21,7 +21,7 @@ _FEW_RUNS = 128
 
 def tile_width(n_runs: int) -> int:
     # Odd multiples of a cache line, so that the rows of a tile do not compete for the same places in the cache.
-    return 776 if n_runs <= _FEW_RUNS else 2056
+    return 520 if n_runs <= _FEW_RUNS else 2056
 
 
 def _tiles(block: Array, n_rows: int) -> Iterator[tuple[slice, Array]]:
