@@ -3,9 +3,6 @@ project:
   type: website
   output-dir: _docs
 
-execute:
-  enabled: false
-
 format:
   html:
     theme: cosmo
@@ -13,6 +10,7 @@ format:
     toc: true
     html-math-method: katex
     code-copy: true
+    code-overflow: wrap
     grid:
       sidebar-width: 290px
       body-width: 940px
@@ -28,6 +26,7 @@ website:
     collapse-level: 1
     # In reading order. A test holds that every notebook is here, once.
     contents:
+      - index.ipynb
       - section: Guides
         contents:
           - guides/own_data.ipynb
@@ -91,6 +90,7 @@ website:
       - section: Cases
         contents:
           - cases/cylinder.ipynb
+          - cases/step.ipynb
           - cases/forecast.ipynb
           - cases/study.ipynb
           - section: The flow solver
@@ -106,6 +106,8 @@ website:
               - flows/validation.ipynb
       - section: Benchmarks
         contents:
+          - benchmarks/accuracy.ipynb
+          - benchmarks/speed.ipynb
           - benchmarks/forecasting.ipynb
           - benchmarks/reading.ipynb
       - section: Reference
@@ -113,13 +115,8 @@ website:
           - reference/notation.ipynb
           - reference/limits.ipynb
           - io/index.ipynb
-          - section: API
-            contents:
-              - reference/api.ipynb
-              - reference/api_io.ipynb
-              - reference/api_view.ipynb
-              - reference/api_method.ipynb
-              - reference/api_examples.ipynb
+          - reference/api.ipynb
+          - reference/api_stages.ipynb
           - reference/citing.ipynb
           - section: Internals
             contents:

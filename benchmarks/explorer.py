@@ -60,6 +60,7 @@ def main():
 
     cpuinfo = Path("/proc/cpuinfo")
     models = re.findall(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else []
+    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
     result = {
         "mesh": {"points": len(mesh.points), "triangles": len(mesh.triangles)},
         "stored fields": model.report().n_fields,
@@ -69,7 +70,7 @@ def main():
         "first change of view ms": first,
         "versions": {name: version(name) for name in ("ppmd-nb", "numpy", "matplotlib", "ipywidgets")},
         "processor": models[0] if models else platform.machine(),
-        "blas": [{key: pool.get(key) for key in ("architecture", "num_threads")} for pool in threadpool_info()][:1],
+        "blas": [{key: pool.get(key) for key in ("architecture", "num_threads")} for pool in pools][:1],
     }
     text = json.dumps(result, indent=2) + "\n"
     (Path(__file__).parent / "results" / "explorer.json").write_text(text)

@@ -36,7 +36,7 @@ def test_every_public_name_and_argument_is_on_its_page(page):
     stored = "".join("".join(output["data"]["text/markdown"]) for cell in cells for output in cell.get("outputs", []))
     advice = f"run `python tools/nb.py build nbs/reference/{page}.ipynb`"
     for items in _api.public_names(page).values():
-        for name, item in items.items():
+        for name in items:
             assert f"### `{name}`" in stored, f"{name} is missing: {advice}"
     assert stored == _api.document(page).data, f"the page is out of date: {advice}"
 

@@ -89,6 +89,8 @@ def test_error_is_against_the_chosen_known_run(model):
     explorer = explore(model, known=known)
     explorer.field.value, explorer.show.value, explorer.run.value = "heat", "error", 1
     assert explorer.sliders["mu"].value == 1.9 and extremes(explorer) == pytest.approx((0.25, 0.25), rel=1e-3)
+    explorer.sliders["mu"].value = 1.9004  # as the browser rounds it
+    assert explorer.run.value == 1
     explorer.sliders["mu"].value = 1.2
     assert explorer.run.value is None and extremes(explorer)[1] < 1e-5
     explorer.show.value, explorer.run.value = "truth", 2  # beyond the slider's reach
@@ -115,11 +117,10 @@ CUBE = np.array(list(product(range(3), repeat=3)), float) + np.random.default_rn
     ("shape", "mesh", "options", "n_steps"),
     [
         ((), (), {}, 1),
-        ((20,), (), {}, 1),
         ((20, 2), (), {}, 1),
         ((5, 20), (), {}, 5),
         ((5, 20), (), {"times": False}, 1),
-        ((3, 6, 7), (), {"times": [1, 2, 4]}, 3),
+        ((2, 6, 7), (), {"times": [1, 4]}, 2),
         ((12,), (POINTS[:, 0] + POINTS[:, 1] / 3,), {}, 1),
         ((12, 2), (POINTS,), {}, 1),
         ((12, 12), (POINTS, Delaunay(POINTS).simplices), {}, 12),

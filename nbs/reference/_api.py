@@ -16,13 +16,7 @@ from nbdev.showdoc import show_doc
 import ppmd_nb
 
 # The page of each sub-package. One that is not listed goes on the first page.
-PAGES = {
-    "io": "api_io",
-    "view": "api_view",
-    "method": "api_method",
-    "flows": "api_examples",
-    "convergence": "api_examples",
-}
+PAGES = dict.fromkeys(["method", "flows", "convergence"], "api_stages")
 
 
 def public_modules() -> list[str]:
@@ -52,7 +46,7 @@ def members(item: Any) -> dict[str, Any]:
         if inspect.isclass(item)
         else []
     )
-    found = {name: member for base in reversed(ours) for name, member in vars(base).items()}
+    found = {name: member for base in ours for name, member in vars(base).items()}
     return {
         name: getattr(item, name)
         for name, member in found.items()

@@ -98,8 +98,8 @@ def plot_embedding(
     ax, flat = ax or new_axes(), embedding.shape[1] == 1
     x, y = (colours, embedding[:, 0]) if flat else embedding[:, :2].T
     dots = ax.scatter(x, y, c=colours, norm=norm, edgecolors="0.2", linewidths=0.4)
-    ax.set_xlabel(name if flat else r"$\varphi_1$", parse_math=not flat)
-    ax.set_ylabel(r"$\varphi_1$" if flat else r"$\varphi_2$")
+    ax.set_xlabel(name if flat else r"$\phi_1$", parse_math=not flat)
+    ax.set_ylabel(r"$\phi_1$" if flat else r"$\phi_2$")
     ax.figure.colorbar(dots, ax=ax).set_label(name, parse_math=False)
     return ax
 

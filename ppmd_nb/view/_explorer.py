@@ -19,6 +19,9 @@ from ._scene import Range, Scene, View
 from ._sections import Plane
 
 # %% ../../nbs/view/explorer.ipynb #cell-4
+_STEP = 1e-3  # of a slider's length
+
+
 def _labelled(description: str, width: str = "640px") -> dict[str, Any]:
     layout = widgets.Layout(width=width, max_width="98%")
     return {
@@ -35,7 +38,9 @@ def _slider(each: Range) -> Any:
     middle = (low + high) / 2
     kind, value = (widgets.FloatLogSlider, 10**middle) if each.logarithmic else (widgets.FloatSlider, middle)
     readout = f".{max(4, 3 + int(np.log10(np.abs(ends).max() / np.ptp(ends))))}g"
-    return kind(value=value, min=low, max=high, step=(high - low) / 500, readout_format=readout, **_labelled(each.name))
+    return kind(
+        value=value, min=low, max=high, step=_STEP * (high - low), readout_format=readout, **_labelled(each.name)
+    )
 
 
 def _in_words(ranges: list[Range], point: Array) -> str:
@@ -93,16 +98,20 @@ class Explorer(widgets.VBox):
             point = self._scene.known_points[self.run.value]
             self._set_together(*((s, "value", float(v)) for s, v in zip(self.sliders.values(), point, strict=True)))
 
-    def _redraw(self, change: Any = None) -> None:
+    def _redraw(self, _: Any = None) -> None:
         if self._held:
             return
-        if change and change.owner in self.sliders.values():
-            self.run.value = None
         scene, step, component = self._scene, self.time.value, self.component.value
         view = View(self.field.value, None if isinstance(component, str) else component, self.show.value)
         point, what = np.array([slider.value for slider in self.sliders.values()]), view.show
         if self.run.value is not None:
-            point = scene.known_points[self.run.value]
+            # The browser rounds a slider to its steps, and that is no reason to leave the run.
+            chosen = scene.known_points[self.run.value]
+            reachable = np.clip(chosen, [each.low for each in scene.ranges], [each.high for each in scene.ranges])
+            if scene.nearest(point, reachable[None])[1] < _STEP * np.sqrt(len(point)):
+                point = chosen
+            else:
+                self.run.value = None
         if view.show in ("truth", "error"):
             run = scene.nearest(point, scene.known_points)[0]
             point, what = scene.known_points[run], f"{view.show} of known run {run}"
@@ -117,7 +126,7 @@ class Explorer(widgets.VBox):
 
         shown = scene.sheets[view.field].shown(scalars)
         lines = [f"Values from {np.nanmin(shown):.4g} to {np.nanmax(shown):.4g}."]
-        lines[0] += " This is a training run." * (scene.nearest(point, scene.runs)[1] < 1e-9)
+        lines[0] += " At a training run, to within a step." * (scene.nearest(point, scene.runs)[1] < _STEP)
         lines += [f'<b style="color:#d0442e">Warning: {escape(caution)}.</b>' for caution in cautions]
         self.status.value = "<br>".join(lines)
 

@@ -201,4 +201,4 @@ class Scene:
             return finite_range(*frames)
         peaks = np.array([np.nanmax(frame) for frame in frames])
         top = float(peaks.max()) or 1.0
-        return float(np.clip(peaks.min() / 10, 1e-8 * top, 1e-3 * top)), top
+        return float(np.clip(peaks.min() / 100, 1e-8 * top, 1e-3 * top)), top
