@@ -22,7 +22,7 @@ from sklearn.base import clone
 from ppmd_nb import PMD, PODGPR, PPMD, load
 from ppmd_nb.io._modelfile import VERSION
 from ppmd_nb.io._pages import Pages
-from ppmd_nb.models._storage import Stored, _classes
+from ppmd_nb.models._storage import _classes
 
 FIXTURES = Path(__file__).parent / "fixtures"
 NAMES = ["ppmd", "ppmd_paper", "podgpr", "pmd", "pmd_paper"]
@@ -84,11 +84,11 @@ def everything(model):
 
 
 def assert_round_trip(model, path):
-    Stored.save(model, path)
+    model.save(path)
     loaded = load(path)
     assert_same(dict(sorted(vars(model).items())), dict(sorted(vars(loaded).items())))
     assert_same(everything(model), everything(loaded))
-    Stored.save(loaded, path.with_name("again"))
+    loaded.save(path.with_name("again"))
     assert path.with_name("again").read_bytes() == path.read_bytes()
 
 
