@@ -70,7 +70,7 @@ class Canvas:
         blank.remove()
         self.title = self.ax.set_title("Tq", fontsize="medium", parse_math=False, alpha=0)
         self.figure.canvas.draw()
-        self.background = self.figure.canvas.copy_from_bbox(self.figure.bbox)
+        self.background = self.figure.canvas.copy_from_bbox(self.figure.bbox)  # type: ignore[attr-defined]
 
     def png(self, scalars: Array, point: Array, title: str, flagged: bool = False) -> bytes:
         "One frame."
