@@ -78,7 +78,7 @@ class Spilled:
         self.shape, self.dtype, self.size, self.ndim = values.shape, values.dtype, values.size, values.ndim
 
     def __len__(self) -> int:
-        return self.shape[0]
+        return len(self._values)
 
     def __getitem__(self, index: Any) -> Array:
         return read(self._values, index)
