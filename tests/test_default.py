@@ -210,3 +210,9 @@ def test_real_smooth_sweeps(real_sweep, name):
     data = real_sweep(name)
     mu, runs, train, test = (data[key] for key in ("parameters", "snapshots", "inside_train", "inside_test"))
     assert typical(runs[test], PPMD().fit(mu[train], runs[train]).predict(mu[test])) < 1e-8
+
+
+def test_two_level_design_admits_the_curvature_that_it_cannot_see():
+    corners = np.array(np.meshgrid(*[[-0.3, 0.3]] * 4)).reshape(4, -1).T
+    asked = np.random.default_rng(0).uniform(-0.3, 0.3, size=(30, 4))
+    assert_calibrated(PPMD().fit(corners, graded_wall(corners)), asked, graded_wall(asked))

@@ -1,9 +1,9 @@
-import os
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from notebook_runner import run_notebook
 
 NOTEBOOKS = Path(__file__).parents[1] / "nbs"
 each_notebook = pytest.mark.parametrize(
@@ -15,10 +15,17 @@ each_notebook = pytest.mark.parametrize(
 
 @each_notebook
 def test_notebook_runs_and_its_checks_hold(path, tmp_path):
-    client = NotebookClient(
-        nbformat.read(path, as_version=4), timeout=600, resources={"metadata": {"path": path.parent}}
-    )
-    client.execute(env={**os.environ, "PPMD_SMALL": "1", "PPMD_CACHE": str(tmp_path)})
+    assert run_notebook(path, {"PPMD_SMALL": "1", "PPMD_CACHE": str(tmp_path)})
+
+
+def test_a_failed_check_fails_its_notebook(tmp_path):
+    nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("assert 1 > 2")]), tmp_path / "bad.ipynb")
+    assert not run_notebook(tmp_path / "bad.ipynb", {})
+
+
+def test_landing_page_draws_in_a_real_kernel():
+    page = NotebookClient(nbformat.read(NOTEBOOKS / "index.ipynb", as_version=4), timeout=600).execute()
+    assert any("image/png" in output.get("data", {}) for cell in page.cells for output in cell.get("outputs", []))
 
 
 @each_notebook

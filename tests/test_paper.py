@@ -157,3 +157,9 @@ def test_both_models_against_the_projection_on_a_real_wake(real_sweep):
     projection = median_error(mean + (runs[test] - mean) @ modes.T @ modes)
     assert median_error(PPMD.paper(n_modes=6).fit(mu[train], runs[train]).predict(mu[test])) < projection / 2
     assert median_error(PODGPR(6).fit(mu[train], runs[train]).predict(mu[test])) < 2 * projection
+
+
+def test_baseline_follows_a_parameter_over_decades():
+    mu, asked = np.geomspace(1e-6, 1, 20), np.geomspace(2e-6, 0.7, 9)
+    model = PODGPR(2).fit(mu, rotation(np.log10(mu) / 6))
+    assert relative_error(rotation(np.log10(asked) / 6), model.predict(asked)) < 1e-4

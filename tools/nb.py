@@ -23,6 +23,7 @@ from nbclient.exceptions import CellExecutionError
 ROOT = Path(__file__).resolve().parents[1]
 NOTEBOOKS, DRAFTS, PACKAGE = ROOT / "nbs", ROOT / ".drafts", ROOT / "ppmd_nb"
 KERNEL = {"display_name": "python3", "language": "python", "name": "python3"}
+WIDGET = "application/vnd.jupyter.widget-view+json"
 EXPORT_ONE = "import sys, nbdev.doclinks as d, nbdev.export as e; e.nb_export(sys.argv[1]); d._build_modidx()"
 
 
@@ -46,6 +47,11 @@ def adopt(text: Path) -> Path:
     return notebook
 
 
+def bare_widget(output: nbformat.NotebookNode) -> bool:
+    """Whether an output is a widget with no picture to stand in for it."""
+    return set(output.get("data", {})) == {WIDGET, "text/plain"}
+
+
 def store(content: nbformat.NotebookNode, notebook: Path) -> None:
     """Write a notebook without anything that differs from run to run or from machine to machine."""
     content.metadata = nbformat.from_dict({"kernelspec": KERNEL})
@@ -58,12 +64,9 @@ def store(content: nbformat.NotebookNode, notebook: Path) -> None:
             cell.source = "\n".join(
                 "#|" + line[3:] if line.startswith("# |") else line for line in cell.source.split("\n")
             )
-            cell.outputs = [
-                output
-                for output in cell.outputs
-                if "application/vnd.jupyter.widget-view+json" not in output.get("data", {})
-            ]
+            cell.outputs = [output for output in cell.outputs if not bare_widget(output)]
             for output in cell.outputs:
+                output.get("data", {}).pop(WIDGET, None)
                 if "execution_count" in output:
                     output.execution_count = None
     nbformat.write(content, notebook)

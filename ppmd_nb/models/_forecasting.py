@@ -21,6 +21,7 @@ from ..method.dynamics import continuous_rates, iterate
 from ..method.snapshots import Span
 from ._inputs import check_count, field_weights, named_fields, real_array
 from ._records import checked_times, evenly_spaced, project, reduce_record, speaking_of_snapshots
+from ._storage import Stored
 from .metrics import relative_error
 
 # %% ../../nbs/models/forecasting.ipynb #cell-4
@@ -87,7 +88,7 @@ class ForecastReport:
         return f"<table><caption>{escape(self.title)}</caption>{rows}</table>"
 
 # %% ../../nbs/models/forecasting.ipynb #cell-12
-class Forecasting(BaseEstimator):
+class Forecasting(Stored, BaseEstimator):
     "Base of the models that continue a record of snapshots."
 
     _title: ClassVar[str]

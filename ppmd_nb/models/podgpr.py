@@ -19,6 +19,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 from .._arrays import Array
 from .._progress import progress
+from ..method._axes import Axes, even_axes
 from ..method._truncation import truncate_held_out
 from ..method.snapshots import Span
 from ._inputs import check_between, check_count
@@ -43,15 +44,14 @@ def _likeliest_kernel(points: Array, values: Array, n_starts: int) -> Any:
 
 @dataclass(frozen=True)
 class _ProcessMap:
-    low: Array
-    width: Array
+    axes: Axes
     points: Array
     smoothness: Array  # (r,)
     length_scales: Array  # (r, p)
     coefficients: Array  # (r, n)
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
-        unit, latent = (points - self.low) / self.width, np.empty((len(points), len(self.smoothness)))
+        unit, latent = self.axes(points), np.empty((len(points), len(self.smoothness)))
         for mode, (smoothness, scales) in enumerate(zip(self.smoothness, self.length_scales, strict=True)):
             latent[:, mode] = Matern(scales, nu=smoothness)(unit, self.points) @ self.coefficients[mode]
         return latent, np.zeros(len(points))
@@ -82,8 +82,8 @@ class PODGPR(Surrogate):
 
     def _fit_coordinates(self, points: Array, found: Span) -> Fit:
         rank, (n, p) = count_modes(found, self.n_modes, self.tolerance), points.shape
-        low, width = points.min(axis=0), np.ptp(points, axis=0)
-        unit, left_out = (points - low) / width, found.coordinates.copy()
+        axes = even_axes(points)
+        unit, left_out = axes(points), found.coordinates.copy()
         smoothness, scales, coefficients = np.empty(rank), np.empty((rank, p)), np.empty((rank, n))
         for mode in progress(range(rank), "Fitting processes", unit="mode"):
             values = found.coordinates[:, mode]
@@ -95,5 +95,5 @@ class PODGPR(Surrogate):
             coefficients[mode] = kernel.k1.k1.constant_value * solved
         left_out = truncate_held_out(left_out, found.coordinates, np.arange(n), rank)
         kernels = f"{np.isinf(smoothness).sum()} Gaussian, {np.isfinite(smoothness).sum()} Matérn 5/2"
-        processes = _ProcessMap(low, width, unit, smoothness, scales, coefficients)
+        processes = _ProcessMap(axes, unit, smoothness, scales, coefficients)
         return Fit(processes, rank, rank, np.empty((n, 0)), left_out, {"linear modes": str(rank), "kernels": kernels})

@@ -47,7 +47,9 @@ class _DefaultMap:
         ends[..., axis] = self.low[axis, None], self.high[axis, None]
         upper = (points[:, axis] - self.low[axis]) / (self.high[axis] - self.low[axis])
         (below, low_error), (above, high_error) = (self._weights(end, two_level[1:]) for end in ends)
-        return below + upper[:, None] * (above - below), low_error + upper * (high_error - low_error)
+        # Its error cannot be measured either. Allow a bow of a tenth of the change.
+        bow = 0.4 * upper * (1 - upper) * lengths((above - below) @ self.blend.values)
+        return below + upper[:, None] * (above - below), np.hypot(low_error + upper * (high_error - low_error), bow)
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
         edges = np.minimum(np.maximum(points, self.low), self.high)
