@@ -172,7 +172,7 @@ class Study:
         "Processor time to fit and to predict, against the solver's for one run."
         solving = self.sweep.cpu_seconds / len(self.sweep.viscosities)
         rows = [
-            [name, f"{fitting:.1f} s", f"{1e3 * predicting:.2g} ms", f"{solving / max(predicting, 1e-6):,.0f}"]
+            [name, f"{fitting:.1f} s", f"{1e3 * predicting:.1f} ms", f"{solving / max(predicting, 1e-6):,.0f}"]
             for name, (fitting, predicting) in self.seconds.items()
         ]
         note = (

@@ -23,6 +23,7 @@ from ._inputs import check_count, field_weights, named_fields, real_array
 from ._records import checked_times, evenly_spaced, project, reduce_record, speaking_of_snapshots
 from ._storage import Stored
 from .metrics import relative_error
+from .report import _size_in_words
 
 # %% ../../nbs/models/forecasting.ipynb #cell-4
 class Dynamics(Protocol):
@@ -225,5 +226,5 @@ class Forecasting(Stored, BaseEstimator):
             lines[f"eigenvalue {number}"] = (
                 f"frequency {self.frequencies_[k]:.5g}, growth rate {self.growth_rates_[k]:+.2g}"
             )
-        lines["stored"] = f"the mean and {self.basis_.rank} fields, {self.basis_.nbytes / 1e6:.3g} MB"
+        lines["stored"] = f"the mean and {self.basis_.rank} fields, {_size_in_words(self.basis_.nbytes)}"
         return ForecastReport(self._title, lines)

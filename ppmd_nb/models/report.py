@@ -14,6 +14,10 @@ import numpy as np
 from .._arrays import Array, geometric_mean
 
 # %% ../../nbs/models/report.ipynb #cell-4
+def _size_in_words(n_bytes: int) -> str:
+    return f"{n_bytes / 1e6:,.1f} MB" if n_bytes >= 1e5 else f"{n_bytes / 1e3:.1f} kB"
+
+
 @dataclass(frozen=True, repr=False)
 class Report:
     "What a model chose, and how well it predicts runs that were held out. Errors are relative."
@@ -47,18 +51,20 @@ class Report:
             ("validated error", f"{self.error:.1e} typical"),
             ("  worst", self._run(int(np.argmax(self.run_errors)))),
         ]
-        rows += [
-            (f"  from {stage}", f"{error:.1e}" if error > 1e-100 else "none")
-            for stage, error in self.stage_errors.items()
-        ]
+        for stage, error in self.stage_errors.items():
+            label = "residual (lifting)" if stage == "lifting" else stage
+            rows += [(f"  from {label}", f"{error:.1e}" if error > 1e-100 else "none")]
         rows += [("suspect runs", "; ".join(suspects) or "none")]
         if self.manifold_gain is not None:
             helps = self.manifold_gain > 1.005
             rows += [
                 ("the manifold", f"divides the error by {self.manifold_gain:.3g}" if helps else "adds nothing here")
             ]
-        size = f"{self.n_bytes / 1e6:,.1f} MB" if self.n_bytes >= 1e5 else f"{self.n_bytes / 1e3:.1f} kB"
-        return [*rows, *self.choices.items(), ("size", f"the mean and {self.n_fields} fields, {size}")]
+        return [
+            *rows,
+            *self.choices.items(),
+            ("size", f"the mean and {self.n_fields} fields, {_size_in_words(self.n_bytes)}"),
+        ]
 
     def __repr__(self) -> str:
         width = max(len(label) for label, _ in self._rows())
