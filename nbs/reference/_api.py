@@ -34,7 +34,7 @@ def public_names(page: str) -> dict[str, dict[str, Any]]:
     for path in public_modules():
         if PAGES.get(path.split(".")[1], "api") == page:
             module = import_module(path)
-            items = {name: getattr(module, name) for name in module.__all__}
+            items = {name: getattr(module, name) for name in getattr(module, "__all__", ())}
             found[path] = {name: item for name, item in items.items() if top.get(name) is not item}
     return {path: items for path, items in found.items() if items}
 

@@ -88,7 +88,8 @@ class _PaperMap:
         if unsound.any():
             where = f"{unsound.sum()} of {len(points)} queries, first at {points[unsound][0, 0]:g}"
             _warn(
-                f"the recursion or its lifting diverged or fell short at {where}; using the last sound value",
+                f"the recursion or its lifting diverged or fell short at {where}; "
+                "using the last sound value, or the nearest run's residual",
                 DivergenceWarning,
             )
         return coordinates, np.zeros(len(points))
