@@ -45,5 +45,7 @@ import ppmd_nb.cli
 assert ppmd_nb.__file__.startswith({str(site)!r})
 sys.exit(ppmd_nb.cli.main(["demo", "-o", "out"]))
 """
-    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(site)}, check=True)
+    subprocess.run(
+        [sys.executable, "-c", program], cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(site)}, check=True
+    )
     assert list((tmp_path / "out").glob("*.png"))
