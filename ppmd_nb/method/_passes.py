@@ -17,7 +17,7 @@ import numpy as np
 from .._arrays import Array
 from ._blocks import Index, blocks, extent, in_memory, memory_budget, read, scratch_array, write
 from ._chunked import is_dask, is_local, mapped_chunks, summed_chunks
-from ._tiles import blas, tile_width
+from ._tiles import TILE_WIDTH, blas
 
 # %% ../../nbs/method/passes.ipynb #cell-4
 _Result = TypeVar("_Result")
@@ -29,7 +29,7 @@ def _visit(function: Callable[[Index, Array], _Result], runs: Any, label: str, n
     if prod(runs.shape) <= 2**19:
         yield from (function(*each) for each in blocks(runs, label))
         return
-    room, working = memory_budget() // 2, 8 * n_runs * (2 * tile_width(n_runs) + (0 if n_rows else 3 * n_runs))
+    room, working = memory_budget() // 2, 8 * n_runs * (2 * TILE_WIDTH + (0 if n_rows else 3 * n_runs))
     cores = max((pool["num_threads"] for pool in blas().info()), default=1)
     n_threads = min(cores, max(room // working, 1))
     pending: deque[Future[_Result]] = deque()
