@@ -179,7 +179,7 @@ def prediction(n_points):
             "one frame": lambda: model.predict(QUERY, at=TIMES // 2),
             "one frame, from the file": lambda: unread.predict(QUERY, at=TIMES // 2),
         }
-        return {"shape": runs.shape, "seconds": median_seconds(calls, turns=5, batch=15)}
+        return {"shape": runs.shape, "seconds": median_seconds(calls, turns=15, batch=15)}
 
 
 def stream(path, kind):

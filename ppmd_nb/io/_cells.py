@@ -8,7 +8,7 @@ __all__ = ['Array', 'SHAPES', 'CODES', 'Shape', 'shape_of', 'named_block', 'offs
 
 # %% ../../nbs/io/cells.ipynb #cell-2
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -136,10 +136,10 @@ class Cells:
         return len(self.types)
 
     def __eq__(self, other: object) -> bool:
-        return self is other or (
-            isinstance(other, Cells)
-            and all(np.array_equal(getattr(self, part.name), getattr(other, part.name)) for part in fields(self))
-        )
+        if self is other or not isinstance(other, Cells):
+            return self is other
+        pairs = [(part, getattr(other, name)) for name, part in vars(self).items()]
+        return all(a.shape == b.shape and (not a.size or (a == b).all()) for a, b in pairs)
 
     def __repr__(self) -> str:
         counts = zip(*np.unique(self.types, return_counts=True), strict=True)

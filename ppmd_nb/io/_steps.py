@@ -170,4 +170,6 @@ class Reader:
             dump = self._join(pieces)
         if step.time is not None:
             dump.time = step.time
+        # With all of a dump freed before the next is read, the allocator returns its pages and must fetch them again.
+        self._last = dump
         return dump

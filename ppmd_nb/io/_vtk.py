@@ -110,10 +110,30 @@ def _dump_of(data: Any, wanted: Wanted) -> Dump:
     return Dump(_to_numpy(data.GetPoints().GetData()), _cells_of(data), fields, time)
 
 
+_last_names: list[list[str]] = [[], []]  # of the point arrays and the cell arrays in the last XML file
+
+
+def _select(reader: Any, wanted: Wanted) -> None:
+    "Read the file's header, and switch off the arrays that are not needed."
+    selections = reader.GetPointDataArraySelection(), reader.GetCellDataArraySelection()
+
+    def switch_off() -> None:
+        for selection, names in zip(selections, _last_names, strict=True):
+            for name in names:
+                if not is_needed(name, wanted):
+                    selection.DisableArray(name)
+
+    # A change after the header is read makes VTK read it again, so guess that this file is like the last.
+    switch_off()
+    reader.UpdateInformation()
+    _last_names[:] = [list(map(each.GetArrayName, range(each.GetNumberOfArrays()))) for each in selections]
+    switch_off()
+
+
 def _through_vtk(path: Path, wanted: Wanted) -> list[Dump]:
     from vtkmodules import vtkIOLegacy, vtkIOXML
 
-    if path.suffix.lower() == ".vtk":
+    if (suffix := path.suffix.lower()) == ".vtk":
         legacy = vtkIOLegacy.vtkDataSetReader()
         legacy.SetFileName(str(path))
         for kind in ("Scalars", "Vectors", "Normals", "Tensors", "ColorScalars", "TCoords", "Fields"):
@@ -121,14 +141,10 @@ def _through_vtk(path: Path, wanted: Wanted) -> list[Dump]:
         with _vtk_errors_raised():
             legacy.Update()
         return [_dump_of(legacy.GetOutput(), wanted)]
-    reader = getattr(vtkIOXML, f"vtkXML{_READERS[path.suffix.lower()]}Reader")()
+    reader = getattr(vtkIOXML, f"vtkXML{_READERS[suffix]}Reader")()
     reader.SetFileName(str(path))
     with _vtk_errors_raised():
-        reader.UpdateInformation()
-    for selection in (reader.GetPointDataArraySelection(), reader.GetCellDataArraySelection()):
-        for name in map(selection.GetArrayName, range(selection.GetNumberOfArrays())):
-            if not is_needed(name, wanted):
-                selection.DisableArray(name)
+        _select(reader, wanted)
     pieces, count = [], reader.GetNumberOfPieces() if reader.IsA("vtkXMLUnstructuredDataReader") else 1
     for number in range(max(count, 1)):
         with _vtk_errors_raised():
@@ -183,10 +199,10 @@ def _through_meshio(path: Path, wanted: Wanted) -> list[Dump]:
 # %% ../../nbs/io/vtk.ipynb #cell-9
 def read_vtk(path: Path, wanted: Wanted = None) -> list[Dump]:
     "The pieces in one VTK file."
-    with path.open("rb") as file:
+    with open(path, "rb", buffering=0) as file:
         size = file.seek(0, 2)
         file.seek(max(size - 512, 0))
-        if not size or (path.suffix.lower() != ".vtk" and b"</VTKFile>" not in file.read()):
+        if not size or (path.suffix.lower() != ".vtk" and b"</VTKFile>" not in file.read(512)):
             raise ValueError("it is cut short" if size else "it is empty")
     with _ONE_AT_A_TIME:
         try:
