@@ -19,7 +19,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from solver_files import linear, square, vtk_grid, write_dump, write_fluidity_run, write_fluidity_sweep, write_pvd
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
-from ppmd_nb import PODGPR, load, read_run, read_sweep
+from ppmd_nb import PMD, PODGPR, load, read_run, read_sweep
 from ppmd_nb.cli import main
 from ppmd_nb.cli._options import parser
 
@@ -341,6 +341,30 @@ def test_forecast_continues_a_wave_in_values_and_times(ppmd, tmp_path, flags):
     later = read_run("out.pvd")
     assert_allclose(later.times, 4 + 0.1 * np.arange(7))
     assert_allclose(later.fields["h"], wave(later.times), atol=1e-6)
+
+
+@pytest.mark.parametrize("fields", ["--field p", "--field p --field u"])
+def test_a_saved_forecaster_needs_no_run(ppmd, refused, tmp_path, fields):
+    write_fluidity_run(tmp_path / "run", list(range(12)))
+    refused(f"forecast run {fields} --steps 2 --save m.h5 -o first.pvd", "end the name in .ppmd")
+    ppmd(f"forecast run {fields} --steps 2 --save m.ppmd -o first.pvd")
+    shutil.rmtree("run")
+    ppmd("forecast m.ppmd --steps 3 -o again.xdmf")
+    first, again = read_run("first.pvd"), read_run("again.xdmf")
+    assert again.times.tolist() == [12, 13, 14] and again.cells == first.cells and again.locations == first.locations
+    for name, values in first.fields.items():
+        assert_allclose(again.fields[name][:2], values, atol=1e-12)
+    assert "p on the points" in ppmd("info m.ppmd")[0]
+    refused("forecast m.ppmd --n-modes 2 --steps 3 -o again.xdmf", "--n-modes is for fitting")
+
+
+def test_forecast_takes_models_saved_from_python(ppmd, refused, model):
+    refused("forecast m.ppmd --steps 3 -o out.npy", "use `ppmd predict`")
+    wave = np.sin(np.linspace(0, 6, 30) - 0.3 * np.arange(50)[:, None])
+    PMD().fit(wave[:40]).save("m.ppmd")
+    refused("forecast m.ppmd --steps 10 -o out.pvd", "no mesh")
+    ppmd("forecast m.ppmd --steps 10 -o out.npy")
+    assert_allclose(np.load("out.npy"), wave[40:], atol=1e-6)
 
 
 def test_forecast_announces_uneven_steps(ppmd, tmp_path):

@@ -51,10 +51,8 @@ def test_round_trip(tmp_path, suffix):
 
 @pytest.mark.parametrize("suffix", [".vtu", ".xdmf"])
 def test_polyhedra_and_polygons(tmp_path, suffix):
-    layout = Layout.from_tree(MIXED.to_tree())
-    write_prediction(tmp_path / f"out{suffix}", layout, {"p@cells": np.arange(6), "p@cells_std": np.ones((1, 6))})
+    write_prediction(tmp_path / f"out{suffix}", MIXED, {"p@cells": np.arange(6), "p@cells_std": np.ones((1, 6))})
     run = read_run(tmp_path / f"out{suffix}")
-    assert layout == MIXED != LAYOUT
     assert run.cells == MIXED.cells
     assert run.locations == {"p": "cell", "p_std": "cell"}
 

@@ -14,7 +14,7 @@ from ..models._storage import load
 
 # %% ../../nbs/cli/info.ipynb #cell-4
 def _contents(model: Any) -> list[tuple[str, str]]:
-    layout, rows = getattr(model, "layout_", None), []
+    layout, rows = model.layout_, []
     locations = layout.fields if layout else {}
     for name, stored in model.basis_.fields.items():
         name = name or next(iter(locations), "")

@@ -118,13 +118,15 @@ def _forecast(commands: Any) -> None:
         "forecast",
         "continue one run in time",
         "forecast run7 --field Velocity --steps 200 -o later.pvd",
-        "forecast wake.xdmf --model paper --n-modes 6 --steps 50 -o later.npy",
+        "forecast wake.xdmf --model paper --n-modes 6 --steps 50 --save wake.ppmd -o later.npy",
+        "forecast wake.ppmd --steps 5000 -o much_later.xdmf",
     ).add_argument
-    add("run", type=_path, metavar="RUN", help="a file, an index or a folder of numbered dumps")
+    add("run", type=_path, metavar="RUN", help="a file, an index or a folder of numbered dumps; or a .ppmd model")
     add("-o", "--output", type=_path, required=True, metavar="OUT", help=_FORMATS)
     add("--steps", type=_count, required=True, metavar="N", help="how many time steps to forecast")
     add("--field", action="append", metavar="NAME", help=_FIELD)
-    add("--model", choices=["default", "paper"], default="default", help="paper is PMD as published")
+    add("--save", type=_path, metavar="MODEL", help="also write the model, to a .ppmd file")
+    add("--model", choices=["default", "paper"], help="paper is PMD as published")
     add("--max-rank", type=_count, metavar="N", help="use at most N fields besides the mean")
     add("--n-modes", type=_count, metavar="N", help="the number of linear modes")
     add("--mesh", type=_path, metavar="FILE", help=_MESH)

@@ -87,7 +87,7 @@ def run(options: Namespace) -> None:
     check_prediction_file(path, options.model, options.queries)
     model = load(options.model)
     if not isinstance(model, Surrogate):
-        raise ValueError(f"{options.model} forecasts in time and has no parameters; use it in Python, with `load`")
+        raise ValueError(f"{options.model} forecasts in time and has no parameters; use `ppmd forecast`")
     layout, names = model.layout_ or Layout(), model.parameter_names_
     check_mesh(path, layout)
     if options.queries is None:

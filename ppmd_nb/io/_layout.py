@@ -8,7 +8,6 @@ __all__ = ['Layout']
 # %% ../../nbs/io/layout.ipynb #cell-2
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -45,35 +44,6 @@ class Layout:
         tidy = {"names": tuple(map(str, self.names)), "fields": dict(self.fields), "times": times, "points": points}
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
-
-    def to_tree(self) -> dict[str, Any]:
-        "The layout as dicts, lists, strings, numbers and arrays. Users' names are values in it, never keys."
-        tree: dict[str, Any] = {
-            "names": list(self.names),
-            "fields": list(self.fields),
-            "locations": list(self.fields.values()),
-            "times": self.times,
-            "steady": int(self.steady),
-        }
-        if self.points is not None:
-            tree["points"] = self.points
-        if self.cells is not None:
-            tree["cells"] = dict(vars(self.cells))
-        return tree
-
-    @classmethod
-    def from_tree(cls, tree: Mapping[str, Any]) -> "Layout":
-        "The layout that `to_tree` described."
-        try:
-            parts = {name: np.asarray(part) for name, part in tree.get("cells", {}).items()}
-            if any(part.ndim != 1 or part.dtype.kind not in "iu" for part in parts.values()):
-                raise ValueError("the cells are not lists of integers")
-            fields = dict(zip(map(str, tree["fields"]), map(str, tree["locations"]), strict=True))
-            cells = Cells(**parts) if parts else None
-            return cls(tuple(tree["names"]), fields, tree["times"], tree.get("points"), cells, bool(tree["steady"]))
-        except (KeyError, TypeError, AttributeError, IndexError, ValueError) as error:
-            cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-            raise ValueError(f"the layout is damaged: {cause}") from error
 
     def __eq__(self, other: object) -> bool:
         return (

@@ -18,6 +18,7 @@ import numpy as np
 from .._progress import progress
 from ._cells import Array, Cells, check_cells
 from ._dumps import CLOCK, Dump, FileError, Key, announce, first_twins, float_type, listed, reading
+from ._layout import Layout
 from ._remesh import Transfer
 from ._steps import Reader, Step
 from ._times import timeline
@@ -177,6 +178,11 @@ class Run:
     times: Array  # increasing; 0, 1, 2, ... if the files store no time
     fields: dict[str, Array]  # each (n_times, n_points or n_cells[, components])
     locations: dict[str, str]  # "point" or "cell", for each field
+
+    @property
+    def layout(self) -> Layout:
+        "What the fields stand for, as `write_prediction` needs it."
+        return Layout((), self.locations, self.times, self.points, self.cells)
 
     def __repr__(self) -> str:
         shapes = {name: values.shape for name, values in self.fields.items()}

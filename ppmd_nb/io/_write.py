@@ -58,15 +58,19 @@ def _write_arrays(draft: Path, layout: Layout, fields: Mapping[str, Array]) -> N
 def write_prediction(
     path: str | os.PathLike[str],  # ends in .pvd, .xdmf, .vtu or .npy
     layout: Layout,
-    fields: Mapping[str, ArrayLike],  # each (n_times, n_points or n_cells[, components]); one time needs no time axis
+    fields: Mapping[str, ArrayLike] | ArrayLike,  # each (n_times, n_points or n_cells[, components])
 ) -> None:
-    "Write the fields of one run, predicted or computed."
+    "Write the fields of one run. A lone array is the layout's only field; a lone time needs no axis."
     path = Path(path).expanduser()
     suffix = path.suffix.lower()
     if suffix not in (".pvd", ".xdmf", ".vtu", ".npy"):
         raise ValueError(f"cannot write {path}: its name must end in .pvd, .xdmf, .vtu or .npy")
-    if not isinstance(fields, Mapping) or not fields:
-        raise ValueError("fields must be a dict of one or more names and their arrays")
+    if not isinstance(fields, Mapping):
+        if len(layout.fields) > 1:
+            raise ValueError(f"give a dict of arrays by name, as the layout has the fields {', '.join(layout.fields)}")
+        fields = {next(iter(layout.fields), "prediction"): fields}
+    if not fields:
+        raise ValueError("there are no fields to write")
     arrays = {name: np.asarray(values) for name, values in fields.items()}
     for name, values in arrays.items():
         if values.dtype.kind not in "fiub":

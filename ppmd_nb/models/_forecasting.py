@@ -112,7 +112,11 @@ class Forecasting(Stored, BaseEstimator):
         return self.dynamics_
 
     def fit(self, snapshots: Any, times: ArrayLike | None = None) -> Self:
-        "Learn from snapshots (m, ...), or a dictionary of such. Without `times`, the step is 1."
+        "Learn from snapshots (m, ...), a dictionary of such, or a run from `read_run`. Without times, the step is 1."
+        layout = getattr(snapshots, "layout", None) if hasattr(snapshots, "fields") else None
+        if layout:
+            named, times = snapshots.fields, snapshots.times if times is None else times
+            snapshots = next(iter(named.values())) if len(named) == 1 else named
         with speaking_of_snapshots():
             fields = named_fields(snapshots)
             counts = {name: values.shape[0] for name, values in fields.items()}
@@ -136,7 +140,7 @@ class Forecasting(Stored, BaseEstimator):
         self.n_modes_, self.coordinates_ = learned.n_modes, coordinates[:, : learned.rank].copy()
         self.singular_values_ = lengths(coordinates.T)
         self.reach_ = float(lengths(coordinates).max()) or 1.0
-        self.eigenvalues_ = learned.eigenvalues
+        self.eigenvalues_, self.layout_ = learned.eigenvalues, replace(layout, times=even) if layout else None
         self.frequencies_, self.growth_rates_ = continuous_rates(self.eigenvalues_, self.time_step_)
         return self
 
