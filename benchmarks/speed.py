@@ -113,10 +113,10 @@ def our_passes(_, runs):
 
 
 def race(fitters, parameters, runs):
-    """Each fit's best time and greatest memory, from up to five turns or ten seconds."""
+    """Each fit's best time and greatest memory, from up to seven turns or forty seconds."""
     truth, turns = wake(QUERY, *runs.shape[1:3]).ravel(), {name: [] for name in fitters}
-    for name in [*fitters] * 5:
-        if sum(turn["seconds"] for turn in turns[name]) < 10:
+    for name in [*fitters] * 7:
+        if sum(turn["seconds"] for turn in turns[name]) < 40:
             predict, cost = measured(lambda name=name: fitters[name](parameters, runs))
             if predict:
                 cost["error"] = float(np.linalg.norm(np.ravel(predict(QUERY)) - truth) / np.linalg.norm(truth))
