@@ -31,12 +31,13 @@ def _solve_by_qr(rows: Array) -> Array:
 def residual_weights(offsets: Array, runs: Array, penalties: Array, order: int, cubic: bool, by_qr: bool) -> Array:
     "For each of k queries, the weights on m runs (k, m, ·) that sum to 1 and leave the least residual."
     k, m, p = offsets.shape
-    runs, diagonal = np.concatenate([runs, np.ones((k, m, 1))], axis=2), penalties[:, :, None] * np.eye(m)
+    runs, diagonal = np.concatenate([runs, np.ones((k, m, 1))], axis=2), np.zeros((k, m, m))
+    diagonal.reshape(k, m * m)[:, :: m + 1] = penalties
     if by_qr:
         factors = [offsets[..., a, None] for a in range(p)]
         if order == 2:
             factors += [factors[a] * factors[b] * (1 if a == b else 2**0.5) for a in range(p) for b in range(a + 1)]
-        terms = [*(factor * runs for factor in factors), diagonal, *[offsets**3] * cubic]
+        terms = [*(factor * runs for factor in factors), diagonal, *([offsets**3] if cubic else [])]
         weights = np.array([_solve_by_qr(rows) for rows in np.concatenate(terms, axis=2)])
     else:
         inner = offsets @ offsets.mT
@@ -101,16 +102,16 @@ class RationalRule:
 
     def _weights(self, queries: Array, hidden: Array | None) -> Array:
         near, presence = self._window(queries, hidden)
-        share = (presence / presence.sum(axis=1, keepdims=True))[:, None]
-        offsets, runs = self._variables[near] - self.axes(queries)[:, None], self.values[near]
-        runs -= share @ runs
+        share, present = presence / presence.sum(axis=1, keepdims=True), presence > 0
+        offsets, runs = self._variables.take(near, 0) - self.axes(queries)[:, None], self.values.take(near, 0)
+        runs -= share[:, None] @ runs
         for part in (offsets, runs):
-            part *= (presence > 0)[..., None] / (np.sqrt(share @ lengths(part)[..., None] ** 2) + 1e-100)
-        reach = lengths(offsets) ** (4 if self.cubic else 2) + (1 if self.smoothing else 1e-40)
-        penalties = np.where(presence > 0, reach * self.penalty**presence / np.maximum(presence, 1e-20), 1e60)
+            part *= (present / (np.sqrt(np.vecdot(share, np.vecdot(part, part), keepdims=True)) + 1e-100))[..., None]
+        reach = np.vecdot(offsets, offsets) ** (2 if self.cubic else 1) + (1 if self.smoothing else 1e-40)
+        penalties = np.where(present, reach * self.penalty**presence / np.maximum(presence, 1e-20), 1e60)
         local = residual_weights(offsets, runs, penalties, self.order, self.cubic, by_qr=self.penalty < 1e-7)
         weights = np.zeros((len(queries), len(self.points)))
-        weights[np.arange(len(queries))[:, None], near] = local * (presence > 0)
+        weights[np.arange(len(queries))[:, None], near] = local * present
         return weights
 
     def weights(self, queries: Array, hidden: Array | None = None) -> Array:
