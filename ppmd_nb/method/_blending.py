@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 from .._arrays import Array, lengths
 from .._progress import progress
 from ._axes import Axes
-from ._holdout import InnerRule, Rule, held_out_misses, score
+from ._holdout import InnerRule, held_out_misses, score
 
 # %% ../../nbs/method/blending.ipynb #cell-4
 def closeness(queries: Array, points: Array, count: int, hidden: Array | None = None) -> Array:
@@ -60,7 +60,7 @@ def pairwise_gaps(predictions: Array) -> Array:
 class Blend:
     "Several rules, each trusted where the runs nearby show it to be good."
 
-    rules: tuple[Rule, ...]
+    rules: tuple[InnerRule, ...]
     values: Array
     axes: Axes
     mapped: Array
@@ -108,6 +108,11 @@ class Blended:
     blend: Blend
     held_out: list[Array]  # the blend's held-out weights, for each partition
     shares: Array  # each rule's mean share
+
+    @property
+    def ranked(self) -> list[InnerRule]:
+        "The rules, the most trusted first."
+        return [self.blend.rules[j] for j in np.argsort(-self.shares.round(6), kind="stable")]
 
 
 def blend_rules(

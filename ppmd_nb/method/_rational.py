@@ -106,7 +106,7 @@ class RationalRule:
         offsets, runs = self._variables.take(near, 0) - self.axes(queries)[:, None], self.values.take(near, 0)
         runs -= share[:, None] @ runs
         for part in (offsets, runs):
-            part *= (present / (np.sqrt(np.vecdot(share, np.vecdot(part, part), keepdims=True)) + 1e-100))[..., None]
+            part *= (present / (np.sqrt(np.vecdot(share, np.vecdot(part, part)))[:, None] + 1e-100))[..., None]
         reach = np.vecdot(offsets, offsets) ** (2 if self.cubic else 1) + (1 if self.smoothing else 1e-40)
         penalties = np.where(present, reach * self.penalty**presence / np.maximum(presence, 1e-20), 1e60)
         local = residual_weights(offsets, runs, penalties, self.order, self.cubic, by_qr=self.penalty < 1e-7)

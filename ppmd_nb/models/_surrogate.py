@@ -51,6 +51,7 @@ class Fit:
     axes: Axes | None = None  # in which to measure how near a run is
     partitions: list[Array] | None = None  # how runs were left out, if not one at a time
     noisy: bool = False
+    thinning_costs: Array | None = None
 
 
 def count_modes(found: Span, n_modes: int | None, tolerance: float) -> int:
@@ -149,6 +150,7 @@ class Surrogate(Stored, RegressorMixin, BaseEstimator):
                 fitted.axes or even_axes(points),
                 fitted.noisy,
                 found.round_off,
+                fitted.thinning_costs,
             )
         basis = Basis.of(fields, found, fitted.rank)
 

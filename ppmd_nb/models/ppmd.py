@@ -22,6 +22,7 @@ from ..method._interpolation import KernelRule, select_kernels
 from ..method._memory import memory_rules
 from ..method._rational import outward_rules, select_rational
 from ..method._truncation import signal_rank, truncate_held_out, useful_rank
+from ..method._uncertainty import thinning_costs
 from ..method.linear import rank_for_energy
 from ..method.snapshots import Span
 from ._inputs import check_count
@@ -134,7 +135,7 @@ class PPMD(Surrogate):
 
     def _extrapolation(self, points: Array, found: Span, blended: Blended, kernels: list[KernelRule]) -> Extrapolation:
         blend, values = blended.blend, found.coordinates
-        shared: list[Rule] = [blend.rules[j] for j in np.argsort(-blended.shares.round(6), kind="stable")]
+        shared: list[Rule] = [*blended.ranked]
         shared += [rule for rule in kernels if not any(rule is other for other in shared)]
         rules = {-1: shared, 1: shared}
         if points.shape[1] == 1:
@@ -176,6 +177,7 @@ class PPMD(Surrogate):
         low, high = points.min(axis=0), points.max(axis=0)
         # Each such axis doubles the cost of a prediction.
         two_level = tuple(np.flatnonzero(((points == low) | (points == high)).all(axis=0))[:4].tolist())
+        is_dense = points.shape[1] == 1 and len(points) >= 10
 
         return Fit(
             _DefaultMap(low, high, blended.blend, verdict.correction, verdict.strength, outside, two_level),
@@ -188,4 +190,5 @@ class PPMD(Surrogate):
             axes,
             groupings,
             noisy,
+            thinning_costs(blended.ranked[:2], values, groupings[0], floor) if is_dense else None,
         )
