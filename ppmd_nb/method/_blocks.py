@@ -128,7 +128,7 @@ def scratch_array(shape: Shape, dtype: Any) -> Array:
 def _indices(runs: Any) -> list[Index]:
     n_runs, shape = runs.shape[0], tuple(runs.shape[1:])
     if in_memory(runs):
-        width = min(max(2**21 // n_runs, 2**12), 2**16)
+        width = min(max(2**22 // n_runs, 2**12), 2**16)
     else:
         width = max(block_bytes() // (n_runs * runs.dtype.itemsize), 1)
     if isinstance(runs, np.ndarray) and runs.ndim > 2 and abs(runs.strides[1]) < abs(runs.strides[-1]):
