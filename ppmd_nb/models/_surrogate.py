@@ -138,8 +138,8 @@ class Surrogate(Stored, RegressorMixin, BaseEstimator):
 
         found = span(fields, field_weights(self.weights, fields), groups, self._rank_needed())
         _warn_of_merged_runs(found, groups)
-        # On small matrices threads cost more than they save.
-        with threadpool_limits(1 if len(points) < 500 else None, user_api="blas"):
+        # The choice alternates between NumPy's and SciPy's BLAS, whose idle threads spin against each other.
+        with threadpool_limits(1 if len(points) <= 2000 else None, user_api="blas"):
             fitted = self._fit_coordinates(points, found)
             errors = ErrorModel.of(
                 points,
