@@ -243,7 +243,11 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                        'ppmd_nb.models.report.Report._rows': ( 'models/report.html#report._rows',
                                                                                'ppmd_nb/models/report.py'),
                                        'ppmd_nb.models.report.Report._run': ('models/report.html#report._run', 'ppmd_nb/models/report.py'),
+                                       'ppmd_nb.models.report.Report._title': ( 'models/report.html#report._title',
+                                                                                'ppmd_nb/models/report.py'),
                                        'ppmd_nb.models.report.Report.error': ( 'models/report.html#report.error',
                                                                                'ppmd_nb/models/report.py'),
+                                       'ppmd_nb.models.report._as_html': ('models/report.html#_as_html', 'ppmd_nb/models/report.py'),
+                                       'ppmd_nb.models.report._as_text': ('models/report.html#_as_text', 'ppmd_nb/models/report.py'),
                                        'ppmd_nb.models.report._size_in_words': ( 'models/report.html#_size_in_words',
                                                                                  'ppmd_nb/models/report.py')}}}

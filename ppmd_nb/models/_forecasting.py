@@ -7,7 +7,6 @@ __all__ = ['Dynamics', 'Learned', 'guarded', 'ForecastReport', 'Forecasting']
 
 # %% ../../nbs/models/forecasting.ipynb #cell-2
 from dataclasses import dataclass, replace
-from html import escape
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
@@ -23,7 +22,7 @@ from ._inputs import check_count, field_weights, named_fields, real_array
 from ._records import checked_times, evenly_spaced, project, reduce_record, speaking_of_snapshots
 from ._storage import Stored
 from .metrics import relative_error
-from .report import _size_in_words
+from .report import _as_html, _as_text, _size_in_words
 
 # %% ../../nbs/models/forecasting.ipynb #cell-4
 class Dynamics(Protocol):
@@ -80,13 +79,10 @@ class ForecastReport:
     lines: dict[str, str]
 
     def __repr__(self) -> str:
-        width = max(map(len, self.lines))
-        return "\n".join([self.title, *(f"  {label:{width}}  {text}" for label, text in self.lines.items())])
+        return _as_text(self.title, self.lines.items())
 
     def _repr_html_(self) -> str:
-        row = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
-        rows = "".join(row.format(escape(label), escape(text)) for label, text in self.lines.items())
-        return f"<table><caption>{escape(self.title)}</caption>{rows}</table>"
+        return _as_html(self.title, self.lines.items())
 
 # %% ../../nbs/models/forecasting.ipynb #cell-12
 class Forecasting(Stored, BaseEstimator):

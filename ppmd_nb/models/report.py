@@ -6,6 +6,7 @@
 __all__ = ['Report']
 
 # %% ../../nbs/models/report.ipynb #cell-2
+from collections.abc import Collection
 from dataclasses import dataclass
 from html import escape
 
@@ -16,6 +17,17 @@ from .._arrays import Array, geometric_mean
 # %% ../../nbs/models/report.ipynb #cell-4
 def _size_in_words(n_bytes: int) -> str:
     return f"{n_bytes / 1e6:,.1f} MB" if n_bytes >= 1e5 else f"{n_bytes / 1e3:.1f} kB"
+
+
+def _as_text(title: str, rows: Collection[tuple[str, str]]) -> str:
+    width = max(len(label) for label, _ in rows)
+    return "\n".join([title, *(f"  {label:{width}}  {text}" for label, text in rows)])
+
+
+def _as_html(title: str, rows: Collection[tuple[str, str]]) -> str:
+    left = 'style="text-align:left;white-space:pre-wrap"'
+    body = "".join(f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(text)}</td></tr>" for label, text in rows)
+    return f"<table><caption>{escape(title)}</caption>{body}</table>"
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,14 +78,11 @@ class Report:
             ("size", f"the mean and {self.n_fields} fields, {_size_in_words(self.n_bytes)}"),
         ]
 
+    def _title(self) -> str:
+        return f"{self.model}, from {len(self.run_errors)} runs"
+
     def __repr__(self) -> str:
-        width = max(len(label) for label, _ in self._rows())
-        lines = [f"  {label:{width}}  {text}" for label, text in self._rows()]
-        return "\n".join([f"{self.model}, from {len(self.run_errors)} runs", *lines])
+        return _as_text(self._title(), self._rows())
 
     def _repr_html_(self) -> str:
-        left = 'style="text-align:left;white-space:pre-wrap"'
-        rows = "".join(
-            f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(text)}</td></tr>" for label, text in self._rows()
-        )
-        return f"<table><caption>{escape(self.model)}, from {len(self.run_errors)} runs</caption>{rows}</table>"
+        return _as_html(self._title(), self._rows())
