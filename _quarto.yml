@@ -148,6 +148,7 @@ website:
                   - io/layout.ipynb
                   - io/dumps.ipynb
                   - io/vtk.ipynb
+                  - io/vtk_library.ipynb
                   - io/xdmf_document.ipynb
                   - io/xdmf.ipynb
                   - io/gmsh.ipynb

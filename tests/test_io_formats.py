@@ -14,6 +14,7 @@ from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonDataModel import vtkImageData
 
 from ppmd_nb.io import DataWarning, read_run
+from ppmd_nb.io._vtk import VtkFiles
 
 pytestmark = pytest.mark.filterwarnings("error::ppmd_nb.io.DataWarning")
 POINTS, TRIANGLES = square()
@@ -149,6 +150,61 @@ def test_lz4_and_images_need_vtk(tmp_path, monkeypatch):
     for name in ("a.vtu", "a.vti"):
         with pytest.raises(ValueError, match=r"pip install 'ppmd-nb\[vtk\]'"):
             read_run(tmp_path / name)
+
+
+def varied_dump(path, number, rng):
+    """Write a dump in one of many styles, with one of several meshes and sets of fields."""
+    points, triangles = square(rng.integers(3, 5))
+    triangles = np.roll(triangles, rng.integers(2), axis=1).astype(rng.choice(["i4", "i8"]))
+    on_points = {name: rng.random(len(points)) for name in ("p", "q", "r") if rng.random() < 0.6}
+    on_cells = {name: rng.random(len(triangles)) for name in ("p", "c") if rng.random() < 0.4}
+    grid = vtk_grid(write_dump(path, points, triangles, on_points, on_cells))
+    if time := rng.choice([None, number + 1.0]):
+        grid.GetFieldData().AddArray(stamp := numpy_to_vtk(np.array([time]), deep=True))
+        stamp.SetName("TimeValue")
+    writer = vtkIOXML.vtkXMLUnstructuredGridWriter()
+    writer.SetInputData(grid)
+    writer.SetFileName(str(path))
+    writer.SetDataMode(rng.choice([writer.Ascii, writer.Binary, writer.Appended]))
+    writer.SetEncodeAppendedData(int(rng.integers(2)))
+    writer.SetCompressorType(rng.choice([writer.NONE, writer.ZLIB, writer.LZ4]))
+    writer.SetHeaderType(rng.choice([32, 64]))
+    writer.SetByteOrder(rng.integers(2))
+    writer.Write()
+    fields = {("point", k): v for k, v in on_points.items()} | {("cell", k): v for k, v in on_cells.items()}
+    return points, triangles, fields, time
+
+
+@pytest.mark.parametrize("wanted", [None, {"p", "c"}])
+def test_nothing_of_one_file_stays_for_the_next(tmp_path, capfd, wanted):
+    rng, files, read = np.random.default_rng(0), VtkFiles(), []
+    for number in range(80):
+        written = varied_dump(path := tmp_path / f"{number}.vtu", number, rng)
+        if number % 9 == 8:
+            path.write_bytes(path.read_bytes().replace(b"<Points>", b"<Points \xe9" if number % 2 else b"<Points"))
+            with pytest.raises(ValueError, match="damaged"):
+                files.read(path, wanted)
+        else:
+            read.append((*files.read(path, wanted), *written))
+    for dump, points, triangles, fields, time in read:
+        assert dump.time == time
+        assert_allclose(dump.points, points)
+        assert_array_equal(dump.cells["triangle"], triangles)
+        assert set(dump.fields) == {key for key in fields if wanted is None or key[1] in wanted}
+        for key, values in dump.fields.items():
+            assert_allclose(values, fields[key])
+    assert capfd.readouterr() == ("", "")
+
+
+def test_dump_behind_a_broken_link_is_named(tmp_path):
+    write_fluidity_run(tmp_path / "scratch", [0, 1, 2])
+    (tmp_path / "run").mkdir()
+    for file in (tmp_path / "scratch").iterdir():
+        (tmp_path / "run" / file.name).symlink_to(file)
+    assert_array_equal(read_run(tmp_path / "run").times, [0, 1, 2])
+    (tmp_path / "scratch" / "wake_1.vtu").unlink()
+    with pytest.raises(ValueError, match=r"wake_1\.vtu does not exist"):
+        read_run(tmp_path / "run")
 
 
 def test_openfoam_case_gives_its_internal_mesh(tmp_path):

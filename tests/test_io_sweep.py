@@ -152,8 +152,10 @@ def test_lazy_snapshots_index_like_an_array_and_read_only_what_is_asked(tmp_path
     for key in (3, (0, 0, 9), (0,) * 5):
         with pytest.raises(IndexError):
             lazy[key]
-    opened, read_vtk = [], _steps.read_vtk
-    monkeypatch.setattr(_steps, "read_vtk", lambda path, wanted: opened.append(path) or read_vtk(path, wanted))
+    opened, read = [], _steps.VtkFiles.read
+    monkeypatch.setattr(
+        _steps.VtkFiles, "read", lambda self, path, *rest: opened.append(path) or read(self, path, *rest)
+    )
     lazy[:, 1:3], lazy[2]
     expected = [(run, step) for run in range(3) for step in (1, 2)] + [(2, step) for step in range(4)]
     assert opened == [tmp_path / f"run{run}" / f"wake_{step}.vtu" for run, step in expected]

@@ -6,6 +6,7 @@
 __all__ = ['PARALLEL', 'EXODUS', 'SUFFIXES', 'suffix_of', 'in_order', 'files_in']
 
 # %% ../../nbs/io/folders.ipynb #cell-2
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -53,24 +54,31 @@ def in_order(files: Sequence[Path]) -> list[Path]:
     return [file for _, file in sorted(zip(keys, files, strict=True))]
 
 # %% ../../nbs/io/folders.ipynb #cell-10
-def _series_in(folder: Path) -> dict[str, list[Path]]:
-    files = [file for file in sorted(folder.iterdir()) if not file.name.startswith(".") and suffix_of(file) in SUFFIXES]
+def _series_in(folder: Path, names: list[str]) -> dict[str, list[Path]]:
+    files = [(file, suffix_of(file)) for file in map(folder.joinpath, names)]
     for rank in _RANKS:
         series: dict[str, list[Path]] = {}
-        for file in files:
-            if suffix_of(file) in EXODUS and suffix_of(file) in rank:
+        for file, suffix in files:
+            if suffix in EXODUS and suffix in rank:
                 whole = file.with_name(_CONTINUED.sub("", file.name, count=1))
                 series[whole.name] = [whole]
-            elif suffix_of(file) in rank and file.is_file():
+            elif suffix in rank:
                 series.setdefault(_NUMBER.sub("*", file.name), []).append(file)
         if series:
             return {(name if len(found) > 1 else found[0].name): found for name, found in series.items()}
     return {}
 
 
+def _is_file(entry: os.DirEntry[str]) -> bool:
+    "A broken link counts, so that a dump which is gone is named and not skipped."
+    return entry.is_file() or (entry.is_symlink() and not entry.is_dir())
+
+
 def _search(folder: Path, depth: int) -> list[Path]:
-    series = _series_in(folder)
-    inner = [each for each in sorted(folder.iterdir()) if each.is_dir() and not each.name.startswith(".")]
+    with os.scandir(folder) as found_there:
+        entries = sorted((each for each in found_there if not each.name.startswith(".")), key=lambda each: each.name)
+    series = _series_in(folder, [each.name for each in entries if _is_file(each)])
+    inner = [folder / each.name for each in entries if each.is_dir()]
     if folder / "VTK" in inner and (found := _search(folder / "VTK", depth + 1)):
         return found
     if depth < 3 and all(name.lower().endswith(".msh") for name in series):

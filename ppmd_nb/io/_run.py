@@ -17,7 +17,7 @@ import numpy as np
 
 from .._progress import progress
 from ._cells import Array, Cells, check_cells
-from ._dumps import CLOCK, Dump, FileError, Key, announce, first_twins, float_type, listed, reading
+from ._dumps import CLOCK, Dump, FileError, Imprint, Key, announce, first_twins, float_type, listed, reading
 from ._layout import Layout
 from ._remesh import Transfer
 from ._steps import Reader, Step
@@ -93,6 +93,7 @@ class Sampler:
         self._reader, self.target = reader, target
         self._strict = strict  # whether a missing field or a NaN is an error
         self._wanted = {field.key[1] for field in target.fields.values()}
+        self._points = Imprint(target.mesh.points)
         self._transfer: Transfer | None = None
         self._notes = dict.fromkeys(target.mesh.notes, target.origin)
         self._remeshed: list[tuple[int, Path]] = []
@@ -105,7 +106,7 @@ class Sampler:
     def _transfer_for(self, dump: Dump, file: Path) -> Transfer | None:
         mesh = self.target.mesh
         if dump.points.shape == mesh.points.shape and dump.cells == mesh.cells:
-            if np.array_equal(dump.points, mesh.points):
+            if self._points.matches(dump.points) or np.array_equal(dump.points, mesh.points):
                 return None
             tolerance = 1e-6 * np.ptp(mesh.points, axis=0).max()
             if self._twins is None or np.abs(dump.points - dump.points[self._twins]).max() <= tolerance:

@@ -10,17 +10,20 @@ import glob
 import json
 import re
 from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple, Protocol, Self
 from xml.etree import ElementTree
+
+import numpy as np
 
 from ._arrays import ArrayFile
 from ._dumps import Dump, FileError, Joiner, Wanted, reading
 from ._exodus import ExodusFile
 from ._folders import EXODUS, PARALLEL, SUFFIXES, files_in, in_order, suffix_of
 from ._gmsh import GmshFile
-from ._vtk import VTK_SUFFIXES, read_vtk
+from ._vtk import VTK_SUFFIXES, VtkFiles
 from ._xdmf import XdmfFile
 
 # %% ../../nbs/io/steps.ipynb #cell-4
@@ -87,12 +90,19 @@ def _exodus_files(path: Path) -> list[tuple[Path, ...]]:
     return chosen
 
 # %% ../../nbs/io/steps.ipynb #cell-10
+@cache
+def _keep_freed_pages() -> None:
+    "Once glibc has freed a large block it keeps the pages of smaller ones, so each dump reuses those of the last."
+    np.empty(2**24, np.uint8)
+
+
 class Reader:
     "Lists the steps of runs, and reads them."
 
     def __init__(self) -> None:
         self._open: dict[Path, _RunFile] = {}
-        self._join = Joiner()
+        self._vtk, self._join = VtkFiles(), Joiner()
+        _keep_freed_pages()
 
     def __enter__(self) -> Self:
         return self
@@ -101,7 +111,7 @@ class Reader:
         self._close_all_but(())
 
     def _close_all_but(self, files: Sequence[Path]) -> None:
-        for path in self._open.keys() - set(files):
+        for path in [path for path in self._open if path not in files]:
             self._open.pop(path).close()
 
     def _run_file(self, path: Path, is_dump: bool = False) -> _RunFile:
@@ -147,7 +157,7 @@ class Reader:
         suffix = suffix_of(path)
         with reading(path):
             if suffix in VTK_SUFFIXES:
-                return read_vtk(path, wanted)
+                return self._vtk.read(path, wanted)
             if suffix in _RUN_FILES:
                 return self._run_file(path, is_dump=number is None).read(number or 0, wanted)
             if suffix not in (*PARALLEL, ".vtm") or depth > 4:
@@ -170,6 +180,4 @@ class Reader:
             dump = self._join(pieces)
         if step.time is not None:
             dump.time = step.time
-        # With all of a dump freed before the next is read, the allocator returns its pages and must fetch them again.
-        self._last = dump
         return dump

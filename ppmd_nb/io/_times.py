@@ -7,6 +7,8 @@ __all__ = ['Timeline', 'timeline', 'complete_runs', 'Blend', 'align', 'blended']
 
 # %% ../../nbs/io/times.ipynb #cell-2
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,8 @@ from ._cells import Array
 from ._dumps import announce, listed
 
 # %% ../../nbs/io/times.ipynb #cell-5
-class Timeline(NamedTuple):
+@dataclass(frozen=True)
+class Timeline:
     "A run's times in increasing order, and the step that holds each."
 
     run: str
@@ -23,11 +26,11 @@ class Timeline(NamedTuple):
     steps: Array
     is_counted: bool
 
-    @property
+    @cached_property
     def interval(self) -> float:
         return float(np.median(np.diff(self.times))) if len(self.times) > 1 else 0.0
 
-    @property
+    @cached_property
     def tolerance(self) -> float:
         "Times this close are the same: files often print six digits."
         return min(5e-6 * float(np.abs(self.times).max()), 1e-3 * (self.interval or np.inf))
