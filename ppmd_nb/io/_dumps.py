@@ -184,6 +184,8 @@ class Joiner:
         self._pieces: list[tuple[Dump, Array]] = []
 
     def __call__(self, pieces: Sequence[Dump]) -> Dump:
+        if len(pieces) == 1 and not any(name in GHOSTS for _, name in pieces[0].fields):
+            return pieces[0]
         notes = [note for piece in pieces for note in piece.notes]
         time = next((piece.time for piece in pieces if piece.time is not None), None)
         pieces = _distinct(pieces)

@@ -7,6 +7,7 @@ __all__ = ['VTK_SUFFIXES', 'VtkFiles']
 
 # %% ../../nbs/io/vtk.ipynb #cell-2
 import io
+import os
 import re
 import threading
 from contextlib import redirect_stderr
@@ -69,11 +70,14 @@ _ONE_AT_A_TIME = threading.Lock()  # both libraries report through state that th
 
 
 def _check_end(path: Path, suffix: str) -> None:
-    with open(path, "rb", buffering=0) as file:
-        size = file.seek(0, 2)
-        file.seek(max(size - 512, 0))
-        if not size or (suffix != ".vtk" and b"</VTKFile>" not in file.read(512)):
+    file = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+    try:
+        size = os.lseek(file, 0, os.SEEK_END)
+        os.lseek(file, max(size - 512, 0), os.SEEK_SET)
+        if not size or (suffix != ".vtk" and b"</VTKFile>" not in os.read(file, 512)):
             raise ValueError("it is cut short" if size else "it is empty")
+    finally:
+        os.close(file)
 
 
 class VtkFiles:
