@@ -6,6 +6,7 @@
 __all__ = ['summed', 'mapped', 'Spilled', 'kept']
 
 # %% ../../nbs/method/passes.ipynb #cell-2
+import mmap
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -23,6 +24,10 @@ from ._tiles import TILE_WIDTH, blas
 _Result = TypeVar("_Result")
 
 
+def _n_cores() -> int:
+    return max((int(pool["num_threads"]) for pool in blas().info()), default=1)
+
+
 def _visit(function: Callable[[Index, Array], _Result], runs: Any, label: str, n_rows: int) -> Iterator[_Result]:
     "`function` of each block, in order. Its result has `n_rows` rows as wide as the block, or none and is n x n."
     n_runs = runs.shape[0]
@@ -30,7 +35,7 @@ def _visit(function: Callable[[Index, Array], _Result], runs: Any, label: str, n
         yield from (function(*each) for each in blocks(runs, label))
         return
     room, working = memory_budget() // 2, 8 * n_runs * (2 * TILE_WIDTH + (0 if n_rows else 3 * n_runs))
-    cores = max((pool["num_threads"] for pool in blas().info()), default=1)
+    cores = _n_cores()
     n_threads = min(cores, max(room // working, 1))
     pending: deque[Future[_Result]] = deque()
     with blas().limit(limits=cores // n_threads), ThreadPoolExecutor(n_threads) as pool:
@@ -55,7 +60,7 @@ def summed(function: Callable[[Array, Array | None], Array], runs: Any, weights:
     return np.asarray(sum(_visit(term, runs, label, 0)))
 
 # %% ../../nbs/method/passes.ipynb #cell-9
-def mapped(function: Callable[[Array], Array], runs: Any, out: Array, label: str) -> Array:
+def mapped(function: Callable[..., Array], runs: Any, out: Array, label: str, takes_out: bool = False) -> Array:
     "Fill `out` (k, ...) with `function(block)`, which has k rows and treats each column alone."
     if not out.size:
         return out
@@ -64,7 +69,11 @@ def mapped(function: Callable[[Array], Array], runs: Any, out: Array, label: str
         return out
 
     def fill(index: Index, block: Array) -> None:
-        write(out, (slice(None), *index), function(block).reshape(len(out), *extent(index)))
+        place = (slice(None), *index)
+        if takes_out and in_memory(out) and out[place][:1].flags.c_contiguous:
+            function(block, out=out[place].reshape(len(out), -1))
+        else:
+            write(out, place, function(block).reshape(len(out), *extent(index)))
 
     deque(_visit(fill, runs, label, len(out)), maxlen=0)
     return out
@@ -87,11 +96,21 @@ class Spilled:
         return np.asarray(self[...], dtype)
 
 
-def kept(function: Callable[[Array], Array], runs: Any, n_rows: int, dtype: Any, label: str, share: float = 1) -> Any:
-    "As `mapped`, into a new array that may take this `share` of the memory for fields."
+def _claimed(shape: tuple[int, ...], dtype: Any) -> Array:
+    "An empty array whose pages the system has already supplied."
+    array = np.empty(shape, dtype)
+    if array.nbytes > 2**25 and (cores := _n_cores()) > 1:
+        one_a_page = array.reshape(-1)[:: mmap.PAGESIZE // array.itemsize]
+        with ThreadPoolExecutor(cores) as pool:
+            deque(pool.map(lambda stretch: stretch.fill(0), np.array_split(one_a_page, cores)), maxlen=0)
+    return array
+
+
+def kept(function: Callable[..., Array], runs: Any, n_rows: int, dtype: Any, label: str, share: float = 1) -> Any:
+    "As `mapped`, into a new array that may take this `share` of the memory for fields. `function` must accept `out`."
     if is_dask(runs) and not is_local(runs):
         return mapped_chunks(function, runs, n_rows, dtype, label)
     shape = (n_rows, *runs.shape[1:])
     if in_memory(runs) or prod(shape) * np.dtype(dtype).itemsize <= share * memory_budget() / 2:
-        return mapped(function, runs, np.empty(shape, dtype), label)
+        return mapped(function, runs, _claimed(shape, dtype), label, takes_out=True)
     return Spilled(mapped(function, runs, scratch_array(shape, dtype), label))

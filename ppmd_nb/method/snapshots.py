@@ -19,7 +19,7 @@ from .._arrays import EPSILON, Array, lengths
 from ._blocks import in_memory
 from ._passes import kept, mapped, summed
 from ._tiles import _refuse_non_finite as _refuse_non_finite
-from ._tiles import blas, centred_products, combinations
+from ._tiles import blas, centred_products, combinations, plain_products, plain_products_pay
 
 # %% ../../nbs/method/snapshots.ipynb #cell-5
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class _Moments:
     gram: Array
     with_mean: Array  # inner product of each centred run with the mean run
     mean_square: float
+    uncentred: float = 0.0  # the sum of squares of the runs, if they were multiplied before centring
 
 
 def _moments(runs: Any, weights: Array | None, name: str, rotation: Array | None = None) -> _Moments:
@@ -37,6 +38,35 @@ def _moments(runs: Any, weights: Array | None, name: str, rotation: Array | None
     return _Moments(products[:-1, :-1], products[-1, :-1], float(products[-1, -1]))
 
 # %% ../../nbs/method/snapshots.ipynb #cell-7
+def _small_algebra(n: int) -> Any:
+    "On small matrices threads cost more than they save, and go on spinning into the next pass."
+    return blas().limit(limits=1 if n < 500 else None)
+
+
+def _centred_afterwards(products: Array, max_rank: int) -> _Moments | None:
+    "The moments of runs with these inner products, unless round-off comes near the directions to be kept."
+    if not 1e-200 < (uncentred := float(products.trace())) < 1e200:
+        return None
+    with_mean = products.mean(axis=1) - products.mean()
+    gram = products - products.mean() - with_mean - with_mean[:, None]
+    with _small_algebra(len(gram)):
+        first_dropped = eigh(gram, eigvals_only=True)[-1 - max_rank]
+    return _Moments(gram, with_mean, float(products.mean()), uncentred) if first_dropped > 1e-8 * uncentred else None
+
+
+def _quick_moments(runs: Any, max_rank: int | None) -> _Moments | None:
+    n_runs, length = runs.shape[0], prod(runs.shape[1:])
+    is_large = in_memory(runs) and length >= max(2**17, 200 * n_runs)
+    if not (is_large and max_rank and max_rank < n_runs - 1 and plain_products_pay(runs)):
+        return None
+    sample = np.asarray(runs).reshape(n_runs, -1)[:, np.random.default_rng(0).integers(length, size=2048)]
+    with np.errstate(invalid="ignore", over="ignore"):
+        with _small_algebra(n_runs):
+            if not _centred_afterwards(plain_products(sample), max_rank):
+                return None
+        return _centred_afterwards(summed(plain_products, runs, None, "Comparing runs"), max_rank)
+
+# %% ../../nbs/method/snapshots.ipynb #cell-9
 def _graded_factor(gram: Array) -> Array:
     sizes = np.sqrt(np.diag(gram))
     divisor = np.where(sizes > 0, sizes, 1)
@@ -57,7 +87,7 @@ class Span:
     scatter: Array  # (runs given,): each run's scaled distance from the average of its group
     round_off: float  # a scaled error that the data's own precision cannot resolve
 
-# %% ../../nbs/method/snapshots.ipynb #cell-9
+# %% ../../nbs/method/snapshots.ipynb #cell-11
 def _precision(runs: Any) -> float:
     return float(np.finfo(np.float32).eps) if runs.dtype.kind == "f" and runs.dtype.itemsize <= 4 else EPSILON
 
@@ -74,11 +104,6 @@ def _scale(moments: _Moments, centring: Array, precision: float, n_fields: int) 
     return float(np.sqrt(n_fields * max(variation, least))) or 1.0
 
 
-def _small_algebra(n: int) -> Any:
-    "On small matrices threads cost more than they save, and go on spinning into the next pass."
-    return blas().limit(limits=1 if n < 500 else None)
-
-
 def span(
     fields: Mapping[str, Any],  # each field's runs, as an array (n_runs, ...)
     weights: Mapping[str, Array] | None = None,  # quadrature weights, in the shape of a run
@@ -90,7 +115,12 @@ def span(
     groups = np.arange(next(iter(fields.values())).shape[0]) if groups is None else groups
     averaging = _averaging(groups)
     centring, n = averaging - averaging.mean(axis=0), len(averaging)
-    moments = {name: _moments(runs, weights.get(name), name) for name, runs in fields.items()}
+    # Repeated runs are compared to six digits of their variation, which only centred products can promise.
+    quick_rank = max_rank if n == len(groups) and not weights else None
+    moments = {
+        name: _quick_moments(runs, quick_rank) or _moments(runs, weights.get(name), name)
+        for name, runs in fields.items()
+    }
     scales = {name: _scale(moments[name], centring, _precision(fields[name]), len(fields)) for name in fields}
 
     def total(parts: Mapping[str, Any]) -> Array:
@@ -109,7 +139,7 @@ def span(
 
     with _small_algebra(n):
         values, vectors = (part[..., ::-1] for part in eigh(centring @ gram @ centring.T))
-    blur = np.sqrt(4 * EPSILON * max(values[0], 0))
+    blur = np.sqrt(4 * EPSILON * max(values[0], total({name: part.uncentred for name, part in moments.items()})))
     last_needed = values[min(max_rank or n, n - 2)]
     if last_needed < (100 * blur) ** 2 and round_off < blur / 10:
         rotation, blur = vectors.T @ centring, 0.0
@@ -127,7 +157,7 @@ def span(
     recipe = np.vstack([averaging.mean(axis=0), (vectors / singular_values).T @ centring])
     return Span(vectors * singular_values, singular_values, recipe, scales, sizes, scatter, max(round_off, EPSILON))
 
-# %% ../../nbs/method/snapshots.ipynb #cell-13
+# %% ../../nbs/method/snapshots.ipynb #cell-15
 def combine(
     recipe: Array,  # rows of a `Span.recipe`, from the first
     runs: Any,
