@@ -23,7 +23,7 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader, vtkXMLUnstructured
 
 from ppmd_nb.io import DataWarning, read_sweep, write_run_table
 
-N_RUNS, N_TIMES, SIDE, REPEATS = 16, 10, 150, 9
+N_RUNS, N_TIMES, SIDE, REPEATS = 16, 10, 150, 25
 CASES = {  # whether the dumps are compressed, and how much later each run is dumped than the one before
     "compressed": (True, 0.0),
     "uncompressed": (False, 0.0),

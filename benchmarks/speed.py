@@ -117,6 +117,9 @@ def race(fitters, parameters, runs):
     truth, turns = wake(QUERY, *runs.shape[1:3]).ravel(), {name: [] for name in fitters}
     for name in [*fitters] * 7:
         if sum(turn["seconds"] for turn in turns[name]) < 40:
+            # A virtual machine is slow to supply pages that have lain idle, so without this the fit that follows
+            # one which has just freed its model would gain a second or more.
+            np.ones(runs.size // 5)
             predict, cost = measured(lambda name=name: fitters[name](parameters, runs))
             if predict:
                 cost["error"] = float(np.linalg.norm(np.ravel(predict(QUERY)) - truth) / np.linalg.norm(truth))
@@ -125,6 +128,7 @@ def race(fitters, parameters, runs):
     return {
         name: min(each, key=lambda turn: turn["seconds"])
         | {"extra bytes": max(turn["extra bytes"] for turn in each), "turns": len(each)}
+        | {"median seconds": float(np.median([turn["seconds"] for turn in each]))}
         for name, each in turns.items()
     }
 
