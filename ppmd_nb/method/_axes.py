@@ -36,7 +36,7 @@ class Axes:
 
     def unit(self, points: Array) -> Array:
         "Bent coordinates, in which the runs span 0 to 1."
-        if not self.bend.any():
+        if not any(self.bend.tolist()):
             return np.asarray((points - self.low) / self.width)
         bend = np.where(self.bend == 0, 1e-30, self.bend)
         rise = np.expm1(bend) * (points - self.low) / self.width

@@ -21,24 +21,24 @@ from ._axes import Axes
 from ._holdout import spread_sample
 
 # %% ../../nbs/method/rational.ipynb #cell-4
-def _solve_by_qr(rows: Array) -> Array:
-    "G⁻¹1 for G = rows rowsᵀ."
-    m = len(rows)
-    triangle = lapack.dgeqrf(rows.T, overwrite_a=True)[0][:m]
-    return np.asarray(lapack.dpotrs(triangle, np.ones(m))[0])
+def _solve_by_qr(rows: Array, right: Array) -> Array:
+    "G⁻¹ `right` for G = rows rowsᵀ."
+    triangle = lapack.dgeqrf(rows.T, overwrite_a=True)[0][: len(rows)]
+    return np.asarray(lapack.dpotrs(triangle, right)[0])
 
 
 def residual_weights(offsets: Array, runs: Array, penalties: Array, order: int, cubic: bool, by_qr: bool) -> Array:
     "For each of k queries, the weights on m runs (k, m, ·) that sum to 1 and leave the least residual."
     k, m, p = offsets.shape
-    runs, diagonal = np.concatenate([runs, np.ones((k, m, 1))], axis=2), np.zeros((k, m, m))
+    ones, diagonal = np.ones((k, m, 1)), np.zeros((k, m, m))
+    runs = np.concatenate([runs, ones], axis=2)
     diagonal.reshape(k, m * m)[:, :: m + 1] = penalties
     if by_qr:
         factors = [offsets[..., a, None] for a in range(p)]
         if order == 2:
-            factors += [factors[a] * factors[b] * (1 if a == b else 2**0.5) for a in range(p) for b in range(a + 1)]
+            factors += [factors[a] * factors[b] * (1.0 if a == b else 2**0.5) for a in range(p) for b in range(a + 1)]
         terms = [*(factor * runs for factor in factors), diagonal, *([offsets**3] if cubic else [])]
-        weights = np.array([_solve_by_qr(rows) for rows in np.concatenate(terms, axis=2)])
+        weights = np.array([_solve_by_qr(rows, ones[0, :, 0]) for rows in np.concatenate(terms, axis=2)])
     else:
         inner = offsets @ offsets.mT
         gram = (inner + inner**2 if order == 2 else inner) * (runs @ runs.mT) + diagonal**2
@@ -85,29 +85,32 @@ class RationalRule:
             remoteness = cdist(self.nearness(queries), self.nearness(self.points))
         else:
             # Counting runs, not distance, keeps a window on both sides of a gap.
-            ranks = np.arange(len(self.points))
+            ranks = np.arange(len(self.points), dtype=float)
             remoteness = np.abs(np.interp(queries, self.points[:, 0], ranks) - ranks)
-        return remoteness if hidden is None else np.where(hidden, np.inf, remoteness)
+        return remoteness if hidden is None else np.where(hidden, 1e100, remoteness)
 
     def _window(self, queries: Array, hidden: Array | None) -> tuple[Array, Array]:
         "The runs near each query, and how present each is, from 1 down to 0."
         remoteness, outer = self._remoteness(queries, hidden), self.size + max(2, self.size // 3)
-        order = np.argsort(remoteness, axis=1, kind="stable")[:, : outer + 1]
-        sorted_ = np.minimum(remoteness[np.arange(len(order))[:, None], order], 1e100)
+        order = remoteness.argsort(kind="stable")[:, : outer + 1]
+        remoteness.sort()
+        sorted_ = remoteness[:, : outer + 1]
         if outer >= len(self.points):
             return order, 1.0 * (sorted_ < 1e100)
         start, end = sorted_[:, self.size - 1, None], sorted_[:, outer, None]
-        fade = np.maximum(sorted_ - start * (1 + 1e-9), 0) / np.maximum(end - start * (1 + 2e-9), 1e-100)
-        return order, (1 - np.minimum(fade, 1) ** 2) * (sorted_ < 1e100)
+        fade = np.maximum(sorted_ - start * (1 + 1e-9), 0.0) / np.maximum(end - start * (1 + 2e-9), 1e-100)
+        presence = 1.0 - np.square(np.minimum(fade, 1.0))
+        return order, presence if hidden is None else presence * (sorted_ < 1e100)
 
     def _weights(self, queries: Array, hidden: Array | None) -> Array:
         near, presence = self._window(queries, hidden)
-        share, present = presence / presence.sum(axis=1, keepdims=True), presence > 0
+        share, present = presence / presence.sum(axis=1, keepdims=True), presence > 0.0
         offsets, runs = self._variables.take(near, 0) - self.axes(queries)[:, None], self.values.take(near, 0)
         runs -= share[:, None] @ runs
         for part in (offsets, runs):
             part *= (present / (np.sqrt(np.vecdot(share, np.vecdot(part, part)))[:, None] + 1e-100))[..., None]
-        reach = np.vecdot(offsets, offsets) ** (2 if self.cubic else 1) + (1 if self.smoothing else 1e-40)
+        squares = np.vecdot(offsets, offsets)
+        reach = (squares * squares if self.cubic else squares) + (1.0 if self.smoothing else 1e-40)
         penalties = np.where(present, reach * self.penalty**presence / np.maximum(presence, 1e-20), 1e60)
         local = residual_weights(offsets, runs, penalties, self.order, self.cubic, by_qr=self.penalty < 1e-7)
         weights = np.zeros((len(queries), len(self.points)))

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 
 from .._arrays import Array, lengths, typical_length
 from ._axes import Axes
-from ._blending import closeness
+from ._blending import Distances
 from ._holdout import InnerRule
 from ._interpolation import Kernel, KernelRule
 
@@ -95,7 +95,7 @@ class ErrorModel:
 
     def neighbours(self, queries: Array) -> Array:
         p = queries.shape[1]
-        return closeness(self.reference.kernel.axes(queries), self.reference.mapped, 2 * p + 1)
+        return Distances(self.reference.kernel.axes(queries), self.reference.mapped).closeness(2 * p + 1)
 
     def reducible(self, shares: Array, variances: Array) -> Array:
         "The part of the error that more runs would lower, given the reference variance at each query."

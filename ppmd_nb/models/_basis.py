@@ -54,6 +54,8 @@ def _places(at: Any, length: int) -> range | Array | None:
 
 def _part(fields: Any, at: Any) -> tuple[Any, tuple[int, ...]]:
     "The part of the stored fields that `at` picks, and the shape that one run has there."
+    if at is None and in_memory(fields):
+        return fields, fields.shape[1:]
     if at is None:
         # Asked for whole, a loaded model's fields stay in memory for the next prediction.
         is_small = not is_dask(fields) and fields.size * fields.dtype.itemsize <= memory_budget() / 2

@@ -73,15 +73,14 @@ def query_table(queries: Any, names: Sequence[str]) -> tuple[Array, bool]:
     "Queries as a (k, p) array, and whether a single point was given."
     labels = list(queries.keys()) if hasattr(queries, "keys") else []
     by_name = {str(label): label for label in labels}
-    positional = list(names) == [f"p{j}" for j in range(len(names))] and not isinstance(queries, Mapping)
-    if set(by_name) == set(names) or (any(isinstance(label, str) for label in labels) and not positional):
-        if set(by_name) != set(names):
-            raise ValueError(f"the query names {', '.join(by_name)}, but the parameters are {', '.join(names)}")
+    if is_named := set(by_name) == set(names):
         queries = np.stack(np.broadcast_arrays(*(queries[by_name[name]] for name in names)), axis=-1)
-        single = queries.ndim == 1
-    else:
-        single = real_array(queries, "the queries").ndim == (0 if len(names) == 1 else 1)
+    elif any(isinstance(label, str) for label in labels):
+        positional = list(names) == [f"p{j}" for j in range(len(names))] and not isinstance(queries, Mapping)
+        if not positional:
+            raise ValueError(f"the query names {', '.join(by_name)}, but the parameters are {', '.join(names)}")
     given = real_array(queries, "the queries").astype(float)
+    single = given.ndim == (1 if is_named or len(names) != 1 else 0)
     table = given.reshape(1, -1) if single else given[:, None] if given.ndim == 1 else given
     if table.ndim != 2 or table.shape[1] != len(names):
         raise ValueError(
