@@ -6,7 +6,7 @@ python benchmarks/accuracy.py ours --only shocks    on one group of sweeps
 
 peers    searches each peer's settings, and measures the best; always done for a sweep that has no results
 ours     measures PPMD()
-timings  measures the peers again at the settings found, but for those that take over five seconds to fit
+timings  measures the peers again at the settings found
 """
 
 import argparse
@@ -34,7 +34,6 @@ from ppmd_nb import PPMD, relative_error
 RESULTS = Path(__file__).parent / "results" / "accuracy.json"
 STAGES = ("peers", "ours", "timings")
 AS_GOOD = 1.01  # a quicker setting is preferred if its error is within this factor of the least
-SLOW_SECONDS = 5
 BRIEF_SECONDS = 0.3  # a call that is shorter is timed again: the first one pays for imports
 LONG_RUN = 1000  # values
 
@@ -201,7 +200,7 @@ def main():
                 methods = dict(peer_rows(case))
             elif "timings" in options.stages:
                 for name, row in stored_cases()[case.name]["methods"].items():
-                    if name in PEERS and row["fit seconds"] < SLOW_SECONDS:
+                    if name in PEERS:
                         methods[name] = measured_again(name, case, row)
             if "ours" in options.stages:
                 methods["PPMD"] = ours(case)

@@ -9,6 +9,7 @@ from ppmd_nb.flows import cylinder_sweep, forward_step_sweep, shock_tube_sweep, 
 
 SMOOTH, FEW_RUNS, MOVING = "smooth", "few runs in many parameters", "moving features"
 LINE = {"points": np.linspace(0, 1, 301)[:, None]}
+POSITIONS = np.linspace(0.2, 0.77, 61)  # 2.85 cells apart: by whole cells, aligning a front would be exact
 
 
 @dataclass
@@ -51,8 +52,8 @@ def families():
         ("Burgers", SMOOTH, toys.burgers, np.geomspace(0.005, 0.03, 21), ring),
         ("driven string", SMOOTH, toys.driven_string, np.linspace(2, 20, 61), LINE),
         ("travelling wave", MOVING, toys.travelling_wave, np.linspace(0, 2, 81), LINE),
-        ("moving front", MOVING, toys.moving_front, np.linspace(0.2, 0.8, 61), LINE),
-        ("sharp front", MOVING, partial(toys.moving_front, width=0.005), np.linspace(0.2, 0.8, 61), LINE),
+        ("moving front", MOVING, toys.moving_front, POSITIONS, LINE),
+        ("sharp front", MOVING, partial(toys.moving_front, width=0.005), POSITIONS, LINE),
     ]:
         yield from along_one(name, kind, values, family(values), mesh=mesh)
     rng = np.random.default_rng(0)
