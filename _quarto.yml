@@ -200,7 +200,6 @@ website:
                   - package/file_errors.ipynb
                   - package/atomic.ipynb
                   - package/stored.ipynb
-                  - package/pickles.ipynb
               - section: Large arrays
                 contents:
                   - blockwise/memory.ipynb
@@ -209,6 +208,7 @@ website:
                   - blockwise/tiles.ipynb
                   - blockwise/moments.ipynb
                   - blockwise/chunked.ipynb
+                  - blockwise/workers.ipynb
                   - models/cluster.ipynb
               - section: Models
                 contents:
@@ -229,6 +229,10 @@ website:
                   - mesh/cells.ipynb
                   - mesh/layout.ipynb
                   - mesh/dumps.ipynb
+                  - mesh/matching.ipynb
+                  - mesh/locate.ipynb
+                  - mesh/remesh.ipynb
+                  - mesh/sections.ipynb
               - section: Formats
                 contents:
                   - formats/protocol.ipynb
@@ -251,28 +255,24 @@ website:
                   - formats/arrays.ipynb
                   - formats/tables/points.ipynb
                   - formats/tables/comsol.ipynb
+                  - formats/csv.ipynb
+                  - formats/mesh_files.ipynb
               - section: Runs and sweeps
                 contents:
                   - io/folders.ipynb
                   - io/steps.ipynb
-                  - mesh/matching.ipynb
-                  - mesh/locate.ipynb
-                  - mesh/remesh.ipynb
                   - io/times.ipynb
                   - io/sampling.ipynb
                   - io/run.ipynb
-                  - formats/csv.ipynb
                   - io/sheet.ipynb
                   - io/columns.ipynb
                   - io/names.ipynb
                   - io/table.ipynb
                   - io/lazy.ipynb
-                  - blockwise/workers.ipynb
                   - io/plan.ipynb
                   - io/failures.ipynb
                   - io/gathering.ipynb
                   - io/sweep.ipynb
-                  - formats/mesh_files.ipynb
                   - io/write.ipynb
               - section: The model file
                 contents:
@@ -284,7 +284,6 @@ website:
               - section: Plots
                 contents:
                   - view/index.ipynb
-                  - mesh/sections.ipynb
                   - view/fields.ipynb
                   - view/comparisons.ipynb
                   - view/diagnostics.ipynb
@@ -302,9 +301,7 @@ website:
                   - cli/fit.ipynb
                   - cli/predict.ipynb
                   - cli/questions.ipynb
-                  - cli/propagate.ipynb
-                  - cli/sensitivity.ipynb
-                  - cli/calibrate.ipynb
+                  - cli/analyses.ipynb
                   - cli/info.ipynb
                   - cli/forecast.ipynb
                   - cli/simulate.ipynb

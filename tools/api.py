@@ -8,6 +8,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, is_dataclass
+from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -23,12 +24,12 @@ PAGES = {
     "podgpr": ("The baseline", "`PODGPR`, with which the paper compares itself.", r"models\.podgpr$"),
     "pmd": ("PMD", "The default forecaster in time.", r"models\.pmd$"),
     "pmd_paper": ("PMD.paper", "The forecaster as published.", r"models\.pmd_paper$"),
-    "analysis": ("Analysis", "Propagation of uncertainty, sensitivity and calibration.", r"analysis"),
+    "analysis": ("Analysis", "Propagation of uncertainty, sensitivity and calibration.", r"analysis|.*probe"),
     "errors": ("Errors and warnings", "Measures of error, and the kinds of warning.", r"models\.metrics|errors"),
     "plots": ("Plots", "Fields, errors, a model's parts, and the explorer.", r"view"),
     "stages": ("The paper's stages", "Plain functions on small arrays.", r"method"),
     "examples": ("Example data", "Flows, closed-form families and manifolds.", r"flows|convergence"),
-    "files": ("Files", "Reading runs and sweeps, writing predictions, and opening a model.", r""),
+    "files": ("Files", "Reading runs and sweeps, writing predictions, opening a model, and the command.", r""),
 }
 INTRODUCTION = """---
 title: All names
@@ -38,6 +39,7 @@ description: Every public name, by page.
 A name is public if it is listed here, and it keeps working in every later release. Arrays hold one run a row; `n`
 counts runs, `p` parameters and `k` queries. The tests run every example."""
 NOTICE = "<!-- Written by tools/api.py, from the docstrings. -->"
+PROPERTIES = property | cached_property
 LISTS = {"Parameters", "Other Parameters", "Attributes", "Returns", "Yields", "Raises", "Warns", "See Also"}
 
 
@@ -52,7 +54,9 @@ class Entry:
 
     @property
     def source(self) -> Any:
-        return self.item.fget if isinstance(self.item, property) else inspect.unwrap(self.item)
+        if isinstance(self.item, PROPERTIES):
+            return self.item.fget if isinstance(self.item, property) else self.item.func
+        return inspect.unwrap(self.item)
 
     @property
     def docstring(self) -> str:
@@ -80,12 +84,12 @@ def members(item: Any) -> dict[str, Any]:
         else []
     )
     found = {name: member for base in ours for name, member in vars(base).items()}
-    order = sorted(found, key=lambda name: (name != "fit", name != "predict", isinstance(found[name], property), name))
+    order = sorted(found, key=lambda key: (key != "fit", key != "predict", isinstance(found[key], PROPERTIES), key))
     return {
         name: getattr(item, name)
         for name in order
-        if (name == "__call__" or not name.startswith("_"))
-        and isinstance(found[name], property | staticmethod | classmethod | type(members))
+        if not name.startswith("_")
+        and isinstance(found[name], PROPERTIES | staticmethod | classmethod | type(members))
         # scikit-learn adds set_fit_request and its like to every estimator.
         and not name.endswith("_request")
     }
@@ -155,7 +159,7 @@ def declaration(item: Any) -> str:
     node, lines = ast.parse(source).body[0], source.splitlines()
     if not inspect.isclass(item):
         written = "\n".join(lines[node.lineno - 1 : node.body[0].lineno - 1])
-        return re.sub(r"(?<=\()(\n +)?(self|cls)(, |,(?=\n))?", "", written, count=1)
+        return re.sub(r"\b(self|cls)(,\s+|(?=\)))", "", written, count=1)
     if inspect.isfunction(item.__init__) and not is_dataclass(item):
         return declaration(item.__init__).replace("def __init__", f"class {item.__name__}").replace(" -> None:", ":")
     fields = [part for part in node.body if isinstance(part, ast.AnnAssign)]
@@ -177,18 +181,20 @@ class Reference:
         self.contents = {page: [entry for entry in entries if page_of(entry) == page] for page in PAGES}
         self.places: dict[str, str] = {}
         self.inherited: set[str] = set()
-        first: dict[Any, str] = {}
+        first: dict[tuple[str, str], str] = {}
         for page, listed in self.contents.items():
             # Pandoc numbers the anchors of headings that differ only in case.
             anchors = Counter[str]()
             for entry in [part for each in listed for part in (each, *each.members)]:
-                if entry.item in first:
+                # An estimator may wrap an inherited method, so a member is known by its name and its text.
+                key = entry.name.split(".")[-1], entry.docstring
+                if key in first:
                     self.inherited.add(entry.name)
                 else:
                     anchor = entry.name.lower()
-                    first[entry.item] = f"{page}.md#{anchor}" + (f"-{anchors[anchor]}" if anchors[anchor] else "")
+                    first[key] = f"{page}.md#{anchor}" + (f"-{anchors[anchor]}" if anchors[anchor] else "")
                     anchors[anchor] += 1
-                self.places[entry.name] = first[entry.item]
+                self.places[entry.name] = first[key]
 
     def link(self, name: str, label: str) -> str:
         return f"[`{label}`]({self.places[name]})"
@@ -219,7 +225,7 @@ class Reference:
         yield f"{'#' * level} `{entry.name}`"
         if level == 2:
             yield f"`from {entry.module} import {entry.name}` ([source]({notebook_of(entry)}))"
-        if not isinstance(entry.item, property):
+        if not isinstance(entry.item, PROPERTIES):
             yield f"```python\n{declaration(entry.source)}\n```"
         for heading, text in sections(entry.docstring).items():
             if heading:

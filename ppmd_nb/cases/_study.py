@@ -72,8 +72,10 @@ def errors_of(model: Any, parameters: Array, runs: Array) -> Array:
     return np.array([relative_error(run, predicted(model, parameter)[0]) for parameter, run in pairs])
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    return "\n".join("| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *rows))
+def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    "Markdown, with the columns after the first set to the right."
+    rule = ["---"] + ["--:"] * (len(header) - 1)
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in (header, rule, *rows))
 
 # %% ../../nbs/cases/study.ipynb #cell-8
 def full_size(path: str | Path, figures: Mapping[str, Any], small: bool) -> Any:

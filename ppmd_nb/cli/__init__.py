@@ -14,13 +14,32 @@ from ._options import parser
 
 # %% ../../nbs/cli/main.ipynb #cell-4
 def main(arguments: Sequence[str] | None = None) -> int:
-    "Run `ppmd` with these arguments, by default those of the process, and return its exit status."
+    """Run the `ppmd` command from Python.
+
+    Parameters
+    ----------
+    arguments : sequence of str, optional
+        What follows `ppmd` on the command line. By default, the arguments of the process.
+
+    Returns
+    -------
+    int
+        The exit status. An error is printed, not raised.
+
+    Examples
+    --------
+    >>> from ppmd_nb.cli import main
+    >>> main(["--version"])
+    ppmd ...
+    0
+    """
 
     def command() -> None:
         options = parser().parse_args(arguments)
         if options.command is None:
             parser().print_help()
         else:
-            import_module(f"ppmd_nb.cli._{options.command}").run(options)
+            module = "analyses" if options.command in ("propagate", "sensitivity", "calibrate") else options.command
+            import_module(f"ppmd_nb.cli._{module}").run(options)
 
     return guarded(command)

@@ -7,6 +7,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.kernel_ridge import KernelRidge
 
 from ppmd_nb import PODGPR, PPMD, DivergenceWarning, ExtrapolationWarning, relative_error
+from ppmd_nb.flows import wake_sample
 from ppmd_nb.flows.toys import graded_wall, moving_front
 from ppmd_nb.models.podgpr import _likeliest_kernel
 
@@ -145,9 +146,9 @@ def test_baseline_predicts_as_scikit_learn_does():
     np.testing.assert_allclose(along_mode, process.predict(queries), rtol=1e-6)
 
 
-def test_both_models_against_the_projection_on_a_real_wake(real_sweep):
-    data = real_sweep("cylinder_final_speed")
-    mu, runs, train, test = (data[key] for key in ("parameters", "snapshots", "inside_train", "inside_test"))
+def test_both_models_against_the_projection_on_a_real_wake():
+    wake = wake_sample()
+    mu, runs, train, test = wake.viscosities, wake.speed[:, -1], np.s_[::2], np.s_[1:-1:2]
     mean = runs[train].mean(axis=0)
     modes = np.linalg.svd(runs[train] - mean, full_matrices=False)[2][:6]
 

@@ -6,7 +6,7 @@ from scipy.interpolate import CubicSpline, RBFInterpolator
 from scipy.spatial.distance import pdist
 
 from ppmd_nb import PPMD, relative_error
-from ppmd_nb.flows.toys import graded_wall, layered_wall, moving_front, travelling_wave
+from ppmd_nb.flows.toys import burgers, graded_wall, layered_wall, moving_front, travelling_wave
 
 pytestmark = pytest.mark.filterwarnings("ignore::ppmd_nb.ExtrapolationWarning")
 X = np.linspace(0, 1, 120)
@@ -205,11 +205,10 @@ def test_bad_setting_is_named(setting):
         PPMD(**setting).fit(np.arange(5), smooth(np.arange(5)))
 
 
-@pytest.mark.parametrize("name", ["backstep", "graetz"])
-def test_real_smooth_sweeps(real_sweep, name):
-    data = real_sweep(name)
-    mu, runs, train, test = (data[key] for key in ("parameters", "snapshots", "inside_train", "inside_test"))
-    assert typical(runs[test], PPMD().fit(mu[train], runs[train]).predict(mu[test])) < 1e-8
+def test_a_smooth_nonlinear_sweep_is_predicted_to_eight_digits():
+    mu = np.geomspace(0.02, 0.2, 41)
+    runs = burgers(mu)
+    assert typical(runs[1::2], PPMD().fit(mu[::2], runs[::2]).predict(mu[1::2])) < 1e-8
 
 
 def test_two_level_design_admits_the_curvature_that_it_cannot_see():
