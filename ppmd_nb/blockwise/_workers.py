@@ -16,7 +16,6 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
-from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -34,16 +33,33 @@ def _job_in(file: Path) -> Any:
     return pickle.loads(file.read_bytes())
 
 
-def _work(file: Path, tasks: Sequence[Any]) -> list[tuple[Any, list[_Heard]]]:
+def _saved(content: object, folder: Path) -> Path:
+    with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
+        pickle.dump(content, file, pickle.HIGHEST_PROTOCOL)
+    return Path(file.name)
+
+
+def _fetched(path: Path) -> Any:
+    with path.open("rb") as file:
+        content = pickle.load(file)
+    path.unlink()
+    return content
+
+
+def _attempted(job: Callable[[Any], Any], tasks: Sequence[Any]) -> list[tuple[Any, list[_Heard]]]:
     "The result and the warnings of each task, up to the first that fails."
     done = []
     with suppress(Exception):
         for task in tasks:
             with warnings.catch_warnings(record=True) as heard:
                 warnings.simplefilter("always", UserWarning)
-                result = _job_in(file)(task)
+                result = job(task)
             done.append((result, [(str(each.message), each.category, each.filename, each.lineno) for each in heard]))
     return done
+
+
+def _work(file: Path, tasks: Sequence[Any]) -> Path:
+    return _saved(_attempted(lambda task: _job_in(file)(task), tasks), file.parent)
 
 
 def _repeat(heard: Sequence[_Heard]) -> None:
@@ -71,9 +87,11 @@ def _interrupts_blocked() -> Iterator[None]:
 
 # %% ../../nbs/blockwise/workers.ipynb #cell-9
 _MOST_WORKERS = 8  # the main process cannot take in the results of more
-_WORTH_SECONDS = 2.0  # of work left, to repay the start
-_PIPE_BYTES_A_SECOND = 2e8  # work that yields data faster gains nothing
+_WORTH_SECONDS = 1.0  # of work left, to repay the start
+_QUEUED = 2  # batches for each worker, so that none waits for the main process
+_COPIED_BYTES_A_SECOND = 2e8  # work that yields data faster gains nothing
 _BATCH_SECONDS = 0.05  # quick tasks are sent together
+_MOST_AHEAD = 128  # batches that are begun before an earlier one is in
 _COPIES = 4  # of a result, while it is made and sent
 _PATIENCE_SECONDS = 2
 _IDLE_SECONDS = 60  # after which a worker ends, in case the main process was killed
@@ -123,32 +141,41 @@ class Workers:
         self._count = self._count or min(cpu_count(), _MOST_WORKERS)
         if self._count == 1:
             return
+        n_workers = self._asked or self._count - 1
         try:
-            self._folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ppmd-"))
-            self._pool = ProcessPoolExecutor(self._count, timeout=_IDLE_SECONDS, initializer=_ignore_interrupts)
+            self._folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ppmd-")))
+            self._pool = ProcessPoolExecutor(n_workers, timeout=_IDLE_SECONDS, initializer=_ignore_interrupts)
             self._cleanup.callback(self._stop)
-            self._greetings = [self._submit(os.getpid) for _ in range(self._count)]
+            self._greetings = [self._submit(os.getpid) for _ in range(n_workers)]
         except (OSError, RuntimeError, AssertionError):  # no semaphores, or a process that may have no children
             self._count = 1
 
     def _take_over(self, pace: float, n_left: int, task_bytes: int) -> bool:
         "Whether workers should do the rest, of which each task has taken `pace` seconds here. Starts them if need be."
-        if self._count == 1 or not (self._asked or pace > task_bytes / _PIPE_BYTES_A_SECOND):
+        if self._count == 1 or not (self._asked or pace > task_bytes / _COPIED_BYTES_A_SECOND):
             return False
         if self._pool is None and (self._asked or pace * n_left > _WORTH_SECONDS):
             self._start()
         return bool(self._greetings) and bool(self._asked or all(each.done() for each in self._greetings))
 
-    def _elsewhere(self, job: Any, batches: list[Sequence[Any]], ahead: int) -> Iterator[tuple[Any, list[_Heard]]]:
-        "Results in order, until a task or a worker fails."
+    def _shared(self, job: Any, batches: list[Sequence[Any]], room: float) -> Iterator[tuple[Any, list[_Heard]]]:
+        "Results in order, until a task or a worker fails. At most `room` batches are under way."
+        left, begun = deque(batches), deque[Any]()  # each a future, or a list if it was done here
         try:
-            with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as file:
-                pickle.dump(job, file)
-            submitted = (self._submit(_work, Path(file.name), batch) for batch in batches)
-            pending = deque(islice(submitted, ahead))
+            file = _saved(job, self._folder)
             for batch in batches:
-                done = pending.popleft().result()
-                pending.extend(islice(submitted, 1))
+                while left and len(begun) < room:
+                    are_awaited = [not (isinstance(each, list) or each.done()) for each in begun]
+                    if begun and not are_awaited[0] and sum(are_awaited) >= len(self._greetings):
+                        break
+                    if sum(are_awaited) < _QUEUED * len(self._greetings):
+                        begun.append(self._submit(_work, file, left.popleft()))
+                    elif self._asked:
+                        break
+                    else:
+                        begun.append(_attempted(job, left.popleft()))
+                first = begun.popleft()
+                done = first if isinstance(first, list) else _fetched(first.result())
                 yield from done
                 if len(done) < len(batch):
                     return
@@ -172,7 +199,7 @@ class Workers:
         batches = [tasks[start : start + size] for start in range(n_done, len(tasks), size)]
         room = available_memory() / 2 / (_COPIES * size * task_bytes + 1)
         if room >= 2:
-            for result, heard in self._elsewhere(job, batches, int(min(2 * len(self._greetings), room))):
+            for result, heard in self._shared(job, batches, min(room, _MOST_AHEAD)):
                 _repeat(heard)
                 n_done += 1
                 yield result

@@ -44,7 +44,8 @@ def outcome(monkeypatch, n_workers, *arguments, **options):
 def test_the_same_results_warnings_and_errors(tmp_path, monkeypatch):
     monkeypatch.setattr(_plan, "_PART_BYTES", 300)  # two times to a part
     for a in range(1, 7):
-        points, triangles = square(5 if a == 3 else 4)
+        points, triangles = square(4)
+        points, triangles = (points[::-1], 15 - triangles) if a == 3 else (points, triangles)
         times = np.linspace(0, 1, 5 + a % 2)
         values = [linear(points, time, a) for time in times]
         np.savez(
@@ -77,7 +78,7 @@ def test_a_worker_warns_fails_and_dies(monkeypatch):
 @pytest.mark.parametrize(
     ("seconds", "task_bytes", "starts"), [(0.01, 0, False), (0.1, 10**6, True), (0.1, 10**8, False)]
 )
-def test_workers_start_only_for_long_work_that_is_slower_than_a_pipe(monkeypatch, seconds, task_bytes, starts):
+def test_workers_start_only_for_long_work_that_is_slower_than_copying(monkeypatch, seconds, task_bytes, starts):
     clock, started = iter(np.arange(1000) * seconds), []
     monkeypatch.delenv("PPMD_WORKERS", raising=False)
     monkeypatch.setattr(_workers, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
@@ -85,6 +86,24 @@ def test_workers_start_only_for_long_work_that_is_slower_than_a_pipe(monkeypatch
     with _workers.Workers() as workers:
         assert list(workers.map(abs, range(50), task_bytes)) == list(range(50))
     assert bool(started) == starts
+
+
+def test_the_main_process_works_while_it_waits(tmp_path, monkeypatch):
+    monkeypatch.delenv("PPMD_WORKERS", raising=False)
+    monkeypatch.chdir(tmp_path)
+    # The worker's first task ends only once the third has been done, which it does not hold.
+    wait = "any(__import__('time').sleep(0.01) or __import__('os').path.exists('go') for _ in range(6000))"
+    tasks = [wait, "2", "__import__('os').mkdir('go') or __import__('warnings').warn('third')", "1 / 0"]
+    with _workers.Workers() as workers, warnings.catch_warnings(record=True, action="always") as heard:
+        workers._count = 2
+        workers._start()
+        workers._greetings[0].result()
+        monkeypatch.setattr(workers, "_take_over", lambda *_: True)
+        results = workers.map(eval, tasks)
+        assert (next(results), next(results), heard) == (True, 2, [])
+        assert next(results) is None and [str(each.message) for each in heard] == ["third"]
+        with pytest.raises(ZeroDivisionError):
+            next(results)
 
 
 def test_a_wrong_setting(monkeypatch):
