@@ -23,8 +23,11 @@ Categories = dict[str, tuple[str, ...]]
 _MEASURE = re.compile(r"[-+−(]?[$€£]?[\d.,]+([eE][-+]?\d+)?(/\d+|\s*[^\d\s]{0,6}\d?)")
 
 
+_DATE = re.compile(r"\d\d?\.\d\d?\.\d{2,4}")  # other ways to write one do not look like a number
+
+
 def _is_text(table: Table, column: int) -> bool:
-    texts = [text for text in table.column(column).values() if text]
+    texts = [text for text in table.column(column).values() if text and not _DATE.fullmatch(text)]
     return not any(map(readings, texts)) and sum(bool(_MEASURE.fullmatch(text)) for text in texts) <= len(texts) / 2
 
 
@@ -78,8 +81,20 @@ _LEAST_FOR_A_PATTERN = 5  # runs
 
 def _is_counter(table: Table, column: int) -> bool:
     texts = list(table.column(column).values())
-    is_whole = all(text.isdigit() for text in texts if text)
+    values = [min(readings(text).values(), default=math.nan) for text in texts if text]  # 7 may be spelt 7.0 or 7e0
+    is_whole = all(value >= 0 and value.is_integer() for value in values)
     return is_whole and len({*texts} - {""}) == len(texts) and bool(COUNTERS.fullmatch(folded(table.header[column])))
+
+
+def _is_named_as_result(heading: str) -> bool:
+    return bool(_RESULTS.search(re.sub(r"[\W_]+", " ", bare(heading))))
+
+
+def _is_result_with_gaps(table: Table, column: int) -> bool:
+    "Whether it is a result that a failed run did not give. That cannot be a parameter."
+    unread = [text for text in table.column(column).values() if not readings(text)]
+    are_gaps = all(re.fullmatch(r"\D*|#.*", text) for text in unread)  # and not mistyped numbers
+    return bool(unread) and are_gaps and _is_named_as_result(table.header[column])
 
 
 def _is_stepped(values: Array) -> bool:
@@ -90,7 +105,7 @@ def _is_stepped(values: Array) -> bool:
 
 
 def _likely_results(names: Sequence[str], values: Array) -> list[str]:
-    is_named = np.array([bool(_RESULTS.search(re.sub(r"[\W_]+", " ", bare(name)))) for name in names])
+    is_named = np.array([_is_named_as_result(name) for name in names])
     is_set = ~is_named & np.array([_is_stepped(column) for column in values.T])
     n_grid = math.prod(len(np.unique(column)) for column in values.T[is_set])
     is_grid = _LEAST_FOR_A_PATTERN <= len(values) == n_grid == len(np.unique(values[:, is_set], axis=0))
@@ -112,27 +127,32 @@ def _telling_apart(table: Table, texts: Sequence[str], settings: Array) -> list[
 
 def parameter_names(table: Table, taken: Collection[int], source: object) -> list[str]:
     "The headings of the parameters, among the columns that are not `taken`."
-    numeric, texts, counters = [], [], []
+    numeric, texts, others = [], [], []
+    how = "with --parameter (in Python, with parameters=)"
     for column, name in enumerate(table.header):
         if column in taken or NOTES.fullmatch(folded(name)):
             continue
         if _is_text(table, column):
             texts += [name] if name else []
-        elif _is_counter(table, column) and (name or not column):
-            counters += [name] if name else []
+        elif (_is_counter(table, column) and (name or not column)) or _is_result_with_gaps(table, column):
+            others += [name] if name else []
         elif name:
             numeric.append(name)
         else:
             raise ValueError(f"column {column + 1} holds numbers but has no heading")
     if not numeric:
         raise ValueError(f"none of its columns holds a parameter: {listed(table.header)}")
-    values = values_of(table, numeric, {})
+    try:
+        values = values_of(table, numeric, {})
+    except ValueError as error:
+        raise ValueError(
+            f"{error}" + f". If that is no parameter, name the true ones {how}" * (len(numeric) > 1)
+        ) from None
     results = _likely_results(numeric, values)
     settings = values[:, [name not in results for name in numeric]]
     categories = _telling_apart(table, [name for name in texts if table.header.count(name) == 1], settings)
     names = [name for name in table.header if name in numeric or name in categories]
-    how = "with --parameter (in Python, with parameters=)"
-    if unused := [name for name in table.header if name in counters + texts and name not in names]:
+    if unused := [name for name in table.header if name in others + texts and name not in names]:
         advice = f". To use text as a category, name all the parameters {how}" * (len(texts) > len(categories))
         announce(f"{source}: the parameters are {listed(names, 60)}; not used: {listed(unused, 60)}{advice}")
     if results:

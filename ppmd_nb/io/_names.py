@@ -109,6 +109,8 @@ def table_of_names(runs: Sequence[Path]) -> Table:
             raise ValueError(f"in {labels[0]}, the number {values[0]} has no name of its own before it")
         if not text.endswith("=") and _look_counted(values):
             announce(f"{name!r} is taken for a parameter, but may only count {listed(labels, 3)}; if so, give a table")
+        if re.search(r"[A-Za-z]0[_-]$", text) and all(map(str.isdecimal, values)):
+            announce(f"in {labels[0]}, {name!r} is taken to be {values[0]}; if 0.{values[0]} is meant, give a table")
         columns[name] = [re.sub(r"^(-?\d+)p(?=\d)", r"\1.", value) for value in values]
     if not columns:
         raise ValueError(f"the names hold no parameter: {listed(labels, 3)}")

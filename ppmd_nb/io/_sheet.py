@@ -67,7 +67,7 @@ _MARKUP = 10  # how many times larger a workbook's XML may be than its text
 def _as_text(value: object) -> str:
     text = "" if value is None else " ".join(str(value).splitlines())
     # As text, 1.125 could be 1125 with a thousands separator.
-    return text + "0" if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", text) else text
+    return text + "0" if isinstance(value, float) and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text
 
 
 def _sheets(path: Path, limit: Limit) -> Iterator[tuple[str, None]]:

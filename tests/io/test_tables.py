@@ -263,3 +263,37 @@ def test_names_that_may_only_count_are_announced(tmp_path):
         (tmp_path / f"wake_{step}.vtu").touch()
     with pytest.warns(DataWarning, match="'wake' is taken for a parameter, but may only count"):
         read_run_names([tmp_path])
+
+
+def test_a_decimal_point_spelt_as_a_separator_is_announced(tmp_path):
+    for name in ("Ma0_8", "Ma0_85"):
+        (tmp_path / name).mkdir()
+    with pytest.warns(DataWarning, match="'Ma0' is taken to be 8; if 0.8 is meant"):
+        read_run_names([tmp_path])
+
+
+@pytest.mark.parametrize("gap", ["", "nan", "#N/A"])
+def test_a_logbook_with_dates_and_a_failed_run(table, gap):
+    table.write_text(f"path,Re,date,drag\nruns/a,1,01.02.2024,0.5\nruns/é,2,02.02.2024,{gap}\n", "utf-8")
+    with pytest.warns(DataWarning, match="not used: date, drag"):
+        assert read_run_table(table).names == ["Re"]
+    table.write_text(table.read_text("utf-8").replace("drag", "Tmax"), "utf-8")
+    with pytest.raises(ValueError, match=r"line 3: 'Tmax'.*--parameter"):
+        read_run_table(table)
+
+
+def test_a_workbook_whose_paths_are_numbers(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["path", "nu"], [0.005, 0.005], [0.01, 1.125]):
+        book.active.append(row)
+        (tmp_path / str(row[0])).mkdir()
+    book.save(tmp_path / "runs.xlsx")
+    found = read_run_table(tmp_path / "runs.xlsx")
+    assert ([path.name for path in found.paths], found.values.tolist()) == (["0.005", "0.01"], [[0.005], [1.125]])
+
+
+@pytest.mark.parametrize("spelling", [".1f", ".6e"])
+def test_a_counter_that_was_saved_as_a_real_number(table, spelling):
+    table.write_text(f"run,path,Re\n{1:{spelling}},runs/a,5\n{12:{spelling}},runs/é,7\n", "utf-8")
+    with pytest.warns(DataWarning, match="not used: run"):
+        assert read_run_table(table).names == ["Re"]
