@@ -218,6 +218,8 @@ class Scene:
         fields = result[1] if view.show == "uncertainty" else result
         values = np.asarray((fields[view.field] if view.field else fields)[0])
         values = truth if view.show == "truth" else values - truth if view.show == "error" else values
+        if mask := self.model.masks_.get(view.field):  # a fill value would take up the whole scale of colours
+            values = np.where(mask.where if at is None else mask.where[at], np.nan, values)
         scalars = sheet.scalars(values, view.component)
         return np.abs(scalars) if view.logarithmic else scalars, [str(each.message) for each in caught]
 

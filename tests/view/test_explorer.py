@@ -200,3 +200,13 @@ def test_a_category_has_a_slider_of_its_levels():
     assert extremes(explorer) == pytest.approx((15, 180), rel=1e-3)
     explorer.sliders["model"].label, explorer.run.value, explorer.show.value = "keps", 2, "error"
     assert explorer.sliders["model"].label == "sst" and extremes(explorer)[1] < 1e-6
+
+
+def test_a_fill_value_is_not_drawn():
+    rates, x = np.linspace(1, 2, 5), np.linspace(0, 1, 20)
+    runs = np.where(x < 0.2, -9999, 1 + np.outer(rates, x))
+    with pytest.warns(UserWarning, match="fill value"):
+        explorer = explore(PODGPR(1).fit(rates, runs), known=(rates, runs))
+    for show in ("prediction", "truth"):
+        explorer.show.value = show
+        assert "from 1.316 to 2.5" in explorer.status.value
