@@ -6,6 +6,7 @@
 __all__ = ['Request', 'Gathered', 'Gathering']
 
 # %% ../../nbs/io/gathering.ipynb #cell-2
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -32,9 +33,9 @@ from ppmd_nb.io._plan import (
     is_dated,
     retime,
 )
-from ._sampling import PathLike, Target, choose, names_in_files
+from ._sampling import Findings, PathLike, Target, choose, names_in_files
 from ._steps import Step
-from ._times import Blend, align, by_step_number, complete_runs, numbers_in, timeline
+from ._times import Blend, align, by_step_number, check_not_iterations, complete_runs, numbers_in, timeline
 
 # %% ../../nbs/io/gathering.ipynb #cell-4
 class Request(NamedTuple):
@@ -67,6 +68,14 @@ def _never_started(steps: Mapping[int, Sequence[Step]]) -> list[int]:
     lone = {run: _moment(own[0]) for run, own in steps.items() if len(own) == 1}
     return [run for run, moment in lone.items() if 2 * starts.count(moment) > len(steps)]
 
+
+def _cut_off(steps: Mapping[int, Sequence[Step]]) -> list[int]:
+    end, count = Counter(own[-1].time for own in steps.values()).most_common(1)[0]
+    if end is None or 2 * count <= len(steps):
+        return []
+    passed = {step.time for own in steps.values() if own[-1].time == end for step in own} - {end}
+    return [run for run, own in steps.items() if own[-1].time in passed]
+
 # %% ../../nbs/io/gathering.ipynb #cell-8
 class Gathering:
     "One reading of some runs."
@@ -85,13 +94,16 @@ class Gathering:
         return {run: results[run] for run in self._failures.sound(tasks)}
 
     def _listed(self, known: Sequence[list[Step]]) -> dict[int, list[Step]]:
-        job = Listing(self._request.axes, names_in_files(self._request.fields))
+        job = Listing(self._request.axes, None if self._request.steady else names_in_files(self._request.fields))
         steps = dict(enumerate(known)) or self._each(job, dict(enumerate(self._paths)), "Listing")
         if not self._request.steady:
             return steps
         for run in _never_started(steps):
             self._failures.add(run, f"{self._paths[run]} holds only its initial state", others_are_sound=True)
-        return {run: steps[run][-1:] for run in self._failures.sound(steps)}
+        steps = {run: steps[run] for run in self._failures.sound(steps)}
+        if cut := [f"{self._paths[run]} at {steps[run][-1].time:g}" for run in _cut_off(steps)]:
+            announce(f"these runs end before most others, and may not have reached their steady state: {listed(cut)}")
+        return {run: own[-1:] for run, own in steps.items()}
 
     def _target(self, firsts: Mapping[int, Step]) -> Target:
         "The target that the first sound run sets."
@@ -116,6 +128,8 @@ class Gathering:
             return {run: every_dump(steps[run]) for run in runs}, lines[0].times, True
         lines = by_step_number(lines, [[step.files[0] for step in steps[run]] for run in runs])
         kept = complete_runs(lines, self._request.early, None if times is None else times[-1])
+        if times is None and self._request.early != "trim":
+            check_not_iterations([lines[row] for row in kept])
         times, blends = align([lines[row] for row in kept], times)
         return {runs[row]: blend for row, blend in zip(kept, blends, strict=True)}, times, False
 
@@ -130,6 +144,17 @@ class Gathering:
         sound = set(self._failures.sound(runs))
         return [row for row, run in enumerate(runs) if run in sound]
 
+    def _at_fixed_places(self, plan: Plan, findings: Sequence[Findings]) -> Plan | None:
+        "If some dumps deform the mesh and others have their own, a plan that treats them all alike."
+        remeshed = list(dict.fromkeys(step.files[0] for each in findings for step in each.remeshed))
+        if not (remeshed and any(each.moved for each in findings)):
+            return None
+        announce(
+            f"the shape is not predicted, and all runs are compared at fixed places: some deform the mesh of "
+            f"{plan.target.origin}, but there are other cells in {listed(remeshed)}"
+        )
+        return replace(plan, target=plan.target._replace(is_fixed=True))
+
     def _in_memory(self, plan: Plan, runs: list[int], harvest: Harvest) -> tuple[list[int], dict[str, Any], Any]:
         for row, error in harvest.errors.items():
             self._failures.add(runs[row], error)
@@ -137,7 +162,12 @@ class Gathering:
         if harvest.with_gaps:
             self._check(fields, plan, runs)
         rows = self._sound_rows(runs)
-        replace(plan, follows_nodes=True).announce([harvest.findings[row] for row in rows])
+        findings = [harvest.findings[row] for row in rows]
+        if fixed := self._at_fixed_places(plan, findings):
+            fields.clear()  # so that no second copy is held
+            harvest.fields.clear()
+            return self._in_memory(fixed, runs, fixed.harvest(self._workers, self._failures.drops))
+        replace(plan, follows_nodes=True).announce(findings)
         geometry = geometry_of([harvest.nodes[row] for row in rows], plan.target.mesh.points)
         return rows, {name: without_failures(each, rows) for name, each in fields.items()}, geometry
 
@@ -147,6 +177,8 @@ class Gathering:
         glance = plan.narrowed([], range(len(runs)), columns).harvest(self._workers, self._failures.drops)
         for row, error in glance.errors.items():
             self._failures.add(runs[row], error)
+        if fixed := self._at_fixed_places(plan, [glance.findings[row] for row in self._sound_rows(runs)]):
+            return self._on_disk(fixed, runs)
         plan = replace(plan.anchored(), follows_nodes=any(each.moved for each in glance.findings))
         fields = {
             name: LazySnapshots(plan, name, shape + field.shape, np.dtype(field.dtype))

@@ -248,6 +248,8 @@ def geometry_of(nodes: Sequence[Nodes], at_rest: Array) -> Array | None:
     if all(each is None for run in nodes for each in run):
         return None
     runs = [[at_rest if each is None else each for each in run] for run in nodes]
+    if all(coincide(*pair) for run in runs[1:] for pair in zip(runs[0], run, strict=True)):
+        nodes = [nodes[0]] * len(nodes)  # or the rounding in their files would pass for a change of shape
     is_still = all(coincide(run[0], each) for run in runs for each in run)
     return stacked([run[:1] for run in nodes] if is_still else nodes, at_rest)
 

@@ -42,6 +42,8 @@ class Target(NamedTuple):
     origin: Path  # the file that the mesh came from
     fields: Mapping[str, Field]
     first: Step  # the dump that the fields came from
+    names: frozenset[str] = frozenset()  # that were asked of it; a case of several regions takes its mesh from them
+    is_fixed: bool = False  # whether even a deformed mesh is interpolated to these points
 
     def empty(self, *shape: int) -> dict[str, Array]:
         return {name: np.empty((*shape, *field.shape), field.dtype) for name, field in self.fields.items()}
@@ -66,9 +68,11 @@ def names_in_files(names: list[str] | None) -> set[str] | None:
 
 
 def lacking(reader: Reader, step: Step, name: str) -> FileError:
-    return FileError(
-        f"{step.files[0]} has no field {name!r}; it has: {listed(list(field_keys(reader.read(step))), 60)}"
-    )
+    known = field_keys(reader.read(step))
+    if name in known:
+        return FileError(f"{place_of(step)} has {name!r} on its {known[name][0]}s, unlike the first dump")
+    when = "" if step.time is None or step.number is None else f" (at time {step.time:g})"
+    return FileError(f"{step.files[0]} has no field {name!r}; it has: {listed(list(known), 60)}{when}")
 
 
 def choose(reader: Reader, step: Step, field: FieldNames, mesh: PathLike | None, only_one: bool = False) -> Target:
@@ -91,7 +95,8 @@ def choose(reader: Reader, step: Step, field: FieldNames, mesh: PathLike | None,
         values = dump.fields[known[name]]
         size = len(grid.points if known[name][0] == "point" else grid.cells) if len(grid.points) else len(values)
         fields[name] = Field(known[name], (size, *values.shape[1:]), float_type(values))
-    return Target(Dump(grid.points.copy(), grid.cells, notes=dump.notes), origin.files[0], fields, step)
+    asked = frozenset(each.key[1] for each in fields.values())
+    return Target(Dump(grid.points.copy(), grid.cells, notes=dump.notes), origin.files[0], fields, step, asked)
 
 # %% ../../nbs/io/sampling.ipynb #cell-7
 class Findings:
@@ -115,7 +120,8 @@ class Findings:
         if self.remeshed:
             first, finest = next(iter(self.remeshed)), max(self.remeshed, key=self.remeshed.__getitem__)
             size, own = self.remeshed[finest], len(target.mesh.points)
-            advice = f"; the finest, {finest.files[0]}, has {size} and can be chosen with `mesh`" if size > own else ""
+            advice = f"; the finest, {place_of(finest)}, has {size}" if size > own else ""
+            advice += " and can be chosen with `mesh`" if advice and not finest.number else ""
             announce(
                 f"{len(self.remeshed)} dump(s) on other meshes, first {first.files[0]}, were interpolated to "
                 f"the mesh of {target.origin}, which has {own} points{advice}"
@@ -200,12 +206,12 @@ class Sampler:
             raise ValueError("some of its points are NaN or infinite")
         if is_alike and earlier is not None and np.array_equal(earlier, dump.points):
             self.points = earlier
-        elif is_alike and self._has_moved(dump):
+        elif is_alike and not self.target.is_fixed and self._has_moved(dump):
             self.points = dump.points.copy()
         else:
             check_cells(dump.cells, len(dump.points))
             self._mapping = self._reordering(dump) or Transfer(Dump(dump.points, dump.cells), mesh)
-            is_measured = isinstance(self._mapping, Transfer) and self._wanted
+            is_measured = isinstance(self._mapping, Transfer) and self.target.fields
             self._share_unused = share_beyond(self._locator, dump.points) if is_measured and self._locator else 0.0
             return self._mapping
         return None
@@ -231,6 +237,9 @@ class Sampler:
     def read(self, step: Step) -> tuple[float | None, dict[str, Array]]:
         "The dump's time, and its fields on the target mesh."
         dump, found = self._reader.read(step, self._wanted), {}
+        if len(dump.points) != len(self.target.mesh.points) and not self._wanted >= self.target.names:
+            self._wanted = self._wanted | self.target.names  # fewer fields may have given other regions
+            dump = self._reader.read(step, self._wanted)
         with reading(step.files[0]):
             mapping = self._mapping_for(dump)
             for name, field in self.target.fields.items():
@@ -258,7 +267,8 @@ class Sampler:
 
 def place_of(step: Step) -> str:
     "Where a dump lies, for a message."
-    return f"{step.files[0]}" if step.number is None else f"{step.files[0]} (step {step.number})"
+    when = "" if step.time is None else f" at time {step.time:g}"
+    return f"{step.files[0]}" if step.number is None else f"{step.files[0]} (step {step.number}){when}"
 
 
 def mesh_parts(mesh: Dump) -> tuple[Array | None, Cells | None]:

@@ -1,6 +1,7 @@
 """Native OpenFOAM cases, written here from meshes of VTK's, and compared with VTK's reader."""
 
 import gzip
+import re
 import shutil
 from functools import cache
 
@@ -17,6 +18,7 @@ from ppmd_nb.io import DataWarning, read_run, read_sweep
 pytestmark = pytest.mark.filterwarnings("error::ppmd_nb.io.DataWarning")
 TETRA, HEXAHEDRON, WEDGE, PYRAMID, PRISM = 10, 12, 13, 14, 16
 KINDS = {1: "Scalar", 3: "Vector", 6: "SymmTensor"}
+BINARY_TYPES = {"binary": ("<", 4, 8), "binary odd": (">", 8, 4)}  # byte order, and the widths of labels and scalars
 
 
 @cache
@@ -39,7 +41,7 @@ def block_of(kind=HEXAHEDRON):
 def foam_list(values, style):
     values = np.asarray(values)
     if style.startswith("binary"):
-        order, label, scalar = (">", 8, 4) if style == "binary odd" else ("<", 4, 8)
+        order, label, scalar = BINARY_TYPES[style]
         content = values.astype(f"{order}i{label}" if values.dtype.kind == "i" else f"{order}f{scalar}").tobytes()
     else:
         rows = [f"({' '.join(map(repr, row))})" if values.ndim > 1 else repr(row) for row in values.tolist()]
@@ -217,6 +219,35 @@ def test_initial_conditions_as_people_write_them(tmp_path):
             assert_array_equal(read_run(tmp_path, name).times, [0.5, 2, 10])
 
 
+@pytest.mark.parametrize("directive", [b"#if 1\nb 0; a 1;\n#else\nb 0; a 2;\n#endif\n", b"a 2; #overwrite a 1;"])
+def test_a_name_under_a_directive_is_not_guessed(tmp_path, directive):
+    write(write_case(tmp_path), {"0/p": foam_file("volScalarField", directive + b"internalField uniform $a;")})
+    with pytest.warns(DataWarning, match="time 0 is left out"):
+        assert read_run(tmp_path, "p").times[0] == 0.5
+
+
+def test_a_field_that_starts_on_the_way_and_one_that_is_lost(tmp_path):
+    write(write_case(tmp_path), {"10/pMean": field_file("pMean", np.arange(6.0), "ascii")})
+    with pytest.warns(DataWarning, match="time 2 is left out, with all before it"):
+        assert_array_equal(read_run(tmp_path, ["p", "pMean"]).fields["pMean"], [range(6)])
+    (tmp_path / "10/p").unlink()
+    with pytest.raises(ValueError, match=r"no field 'p'.*at time 10"):
+        read_run(tmp_path, "p")
+
+
+def test_a_field_that_was_not_reconstructed(tmp_path):
+    write(decompose(write_case(tmp_path), 2), {"10/U": field_file("U", solution(6, 10)["U"], "binary")})
+    assert_array_equal(read_run(tmp_path, "p").fields["p"][-1], solution(6, 10)["p"])
+
+
+def test_widths_that_no_header_gives(tmp_path, monkeypatch):
+    monkeypatch.setitem(BINARY_TYPES, "binary", ("<", 8, 4))
+    files = case_files(*block_of(), "binary")
+    run = read_run(write(tmp_path, {name: re.sub(b"arch .*", b"", text, count=1) for name, text in files.items()}))
+    assert_array_equal(run.fields["U"][1], solution(6, 2)["U"].astype("f4"))
+    assert run.cells == read_run(write_case(tmp_path / "text")).cells
+
+
 def test_strays_and_samples_do_not_replace_the_case(tmp_path):
     copy = field_file("p", np.zeros(6), "ascii")
     strays = {f"{time}/{name}": copy for time in (0.5, 2, 10) for name in ("p.orig", "p_0")}
@@ -241,10 +272,19 @@ def test_vtk_folder_is_read_unless_the_case_is_named(tmp_path):
 
 def test_regions(tmp_path):
     points, cells = block_of()
-    for region, shift in [("fluid", 0), ("solid", 3)]:
+    for region, shift, lacks in [("fluid", 0, ()), ("solid", 3, ("2/U", "10/U"))]:  # only at first has a solid a U
         files = case_files(points + np.array([shift, 0, 0]), cells, "ascii")
-        write(tmp_path, {n.replace("/", f"/{region}/", 1): c for n, c in files.items() if shift == 0 or n[-1] != "U"})
-    assert (len(read_run(tmp_path, "p").cells), len(read_run(tmp_path, "U").cells)) == (12, 6)
+        for case in ("q_1", "q_2"):
+            write(tmp_path / case, {n.replace("/", f"/{region}/", 1): c for n, c in files.items() if n not in lacks})
+    assert (len(read_run(tmp_path / "q_1", "p").cells), len(read_run(tmp_path / "q_1", "U").cells)) == (12, 6)
+    for lazy in (False, True):
+        velocity = read_sweep(tmp_path, ["U", "p"], lazy=lazy).snapshots["U"][1]
+        assert_array_equal(velocity[1, :6], solution(6, 2)["U"])
+        assert velocity.shape == (3, 12, 3) and np.isnan(velocity[:, 6:]).all()
+    shutil.copytree(tmp_path / "q_1/10", tmp_path / "q_1/20")
+    (tmp_path / "q_1/10/solid/p").unlink()
+    with pytest.raises(ValueError, match="at time 10, a region has no values of p"):
+        read_run(tmp_path / "q_1", "p")
 
 
 @pytest.mark.parametrize("style", ["ascii", "binary", "gzip"])

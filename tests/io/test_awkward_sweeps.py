@@ -207,3 +207,50 @@ def test_masks_and_failures_in_an_archive(tmp_path, lazy):
     with pytest.warns(DataWarning, match=r"snapshots\[1\]"):
         sweep = read_sweep(tmp_path / "a.npz", early="drop", lazy=lazy)
     assert_array_equal(sweep.snapshots[:, 0], values[[0, 2, 3]])
+
+
+def plain(a, time):
+    return POINTS, TRIANGLES, linear(POINTS, time, a)
+
+
+@pytest.mark.parametrize("early", ["raise", "drop"])
+@pytest.mark.parametrize(
+    "times", [[[0, 46], [0, 51], [0, 57]], [[0, 100, 200, 231], [0, 200, 262], [0, 100, 200, 300]]]
+)
+def test_iterations_are_not_blended_as_times(tmp_path, times, early):
+    with pytest.raises(ValueError, match=r"different numbers of iterations.*`steady`"):
+        read_sweep(write_runs(tmp_path, times, plain), early=early)
+    assert_array_equal(read_sweep(tmp_path, steady=True).snapshots[2, 0], linear(POINTS, times[2][-1], 3))
+
+
+def test_runs_that_never_started_do_not_set_the_end(tmp_path):
+    with pytest.warns(DataWarning, match="stopped early"):
+        sweep = read_sweep(write_runs(tmp_path, [[0], [0, 1], [0], [0], [0, 1]], plain), early="drop")
+    assert (sweep.parameters[:, 0].tolist(), sweep.times.tolist()) == ([2, 5], [0, 1])
+
+
+def test_a_last_dump_that_was_cut_off_is_named(tmp_path):
+    for a, times in enumerate([[0, 50, 100]] * 3 + [[0, 50], [0, 50, 73]]):
+        np.savez(tmp_path / f"a={a}.npz", points=POINTS, times=times, p=[linear(POINTS, time) for time in times])
+    with pytest.warns(DataWarning, match=r"steady state: \S*a=3.npz at 50$"):
+        assert len(read_sweep(tmp_path, steady=True).paths) == 5
+
+
+@at_once_and_lazily
+def test_a_shape_that_only_some_runs_deform_is_not_followed(tmp_path, lazy):
+    def dump(a, time):
+        points, triangles = square(7 if a == 3 else 6)
+        return points * [1, a, 1], triangles, linear(points * [1, a, 1])
+
+    with pytest.warns(DataWarning) as heard:
+        sweep = read_sweep(write_runs(tmp_path, [[0]] * 3, dump), lazy=lazy)
+        assert_allclose(sweep.snapshots[:, 0], [linear(POINTS)] * 3, atol=1e-12)
+    assert sweep.geometry is None
+    assert "the shape is not predicted" in str(heard[0].message) and "a_3" in str(heard[0].message)
+
+
+def test_one_motion_at_two_precisions_is_no_shape(tmp_path):
+    write_runs(tmp_path, [[0, 1]] * 2, lambda a, t: ((POINTS + t / 3).round(7 * a), TRIANGLES, linear(POINTS)))
+    geometry = read_sweep(tmp_path).geometry
+    assert_array_equal(geometry[0], geometry[1])
+    assert_allclose(geometry[1, 1], POINTS + 1 / 3, atol=1e-6)

@@ -82,6 +82,7 @@ class _Store:
         names = [each.name for each in folders[0].iterdir() if _TIME.fullmatch(each.name) and each.is_dir()]
         self._names = {float(name): name for name in sorted(names, key=float)}
         self._remembered: dict[str, tuple[str, Any]] = {}
+        self._mesh_times: dict[str, list[float]] = {}  # at which each mesh file is written anew
 
     @cached_property
     def times(self) -> list[float]:
@@ -106,14 +107,11 @@ class _Store:
     def has(self, instance: str, name: str) -> bool:
         return stored_as(self._folders[0] / instance / self._region / "polyMesh" / name) is not None
 
-    @cached_property
-    def _mesh_times(self) -> list[float]:
-        return [time for time, name in self._names.items() if self.has(name, "points")]
-
     def instance(self, time: float, name: str) -> str:
         "The folder whose mesh file of this name holds at `time`."
-        earlier = (self._names[each] for each in reversed(self._mesh_times) if each <= time)
-        return next((each for each in earlier if self.has(each, name)), "constant")
+        if name not in self._mesh_times:
+            self._mesh_times[name] = [each for each, folder in self._names.items() if self.has(folder, name)]
+        return next((self._names[each] for each in reversed(self._mesh_times[name]) if each <= time), "constant")
 
     def _remember(self, name: str, time: float, make: Callable[[str], _Parsed]) -> _Parsed:
         instance = self.instance(time, name)
@@ -172,9 +170,22 @@ class _Region:
         processors = _processor_folders(case)
         self._whole = _Store([case], name, kept) if name in _regions(case) else None
         self._split = _Store(processors, name, kept) if processors and name in _regions(processors[0]) else None
-        stores = [store for store in (self._split, self._whole) if store]
-        stores.sort(key=lambda store: store.times[-1:])
-        self.stores = {time: store for store in stores for time in store.times}
+        self.stores: dict[float, list[_Store]] = {}  # those that hold each time, the most believed first
+        for store in sorted(filter(None, (self._whole, self._split)), key=lambda each: each.times[-1:], reverse=True):
+            for time in store.times:
+                self.stores.setdefault(time, []).append(store)
+
+    def store(self, time: float, wanted: Wanted) -> _Store:
+        first, *others = self.stores[time]
+        if not (others and wanted):
+            return first
+        return max(first, *others, key=lambda store: len(store.files(time).keys() & set(wanted)))
+
+    @cached_property
+    def names(self) -> set[str]:
+        "The files that the solver wrote last."
+        time = max(self.stores)
+        return {name for store in self.stores[time] for name in store.files(time)}
 
     @cached_property
     def _addresses(self) -> dict[str, list[Array]] | None:
@@ -200,9 +211,9 @@ class _Region:
         return found
 
     def _fields(
-        self, time: float, wanted: Wanted, sizes: list[dict[str, int]], notes: list[str]
+        self, store: _Store, time: float, wanted: Wanted, sizes: list[dict[str, int]], notes: list[str]
     ) -> dict[Key, list[Array]]:
-        store, fields = self.stores[time], {}
+        fields = {}
         for name, path in store.files(time).items():
             if _NOT_A_RESULT.search(name) if wanted is None else name not in wanted:
                 continue
@@ -223,10 +234,10 @@ class _Region:
         return fields
 
     def read(self, time: float, wanted: Wanted) -> list[Dump]:
-        store, notes = self.stores[time], list[str]()
+        store, notes = self.store(time, wanted), list[str]()
         topology, points = store.topology(time), store.points(time)
         sizes = [{"point": len(own), "cell": n_cells} for own, n_cells in zip(points, topology.sizes, strict=True)]
-        fields = self._fields(time, wanted, sizes, notes)
+        fields = self._fields(store, time, wanted, sizes, notes)
         is_as_decomposed = store is self._split and store.instance(time, "faces") == "constant"
         if is_as_decomposed and self._whole and (addresses := self._addresses):
             topology, points = self._whole.topology(-np.inf), [_scattered(points, addresses["point"])]
@@ -255,21 +266,31 @@ class FoamCase:
     def close(self) -> None:
         pass
 
-    def names_at(self, index: int) -> set[str]:
-        time = self.times[index]
-        return {name for region in self._regions for name in region.stores[time].files(time)}
-
-    def given_by_code(self, wanted: set[str]) -> set[str]:
-        "Which of these fields have initial values that only OpenFOAM can work out."
-        stores = [region.stores[self.times[0]] for region in self._regions]
-        paths = [path for store in stores for name, path in store.files(self.times[0]).items() if name in wanted]
-        return {path.name for path in paths if is_code(path)}
+    def lacking(self, index: int, wanted: Wanted) -> set[str]:
+        "Which of these fields are there in the end, but have no values at this time."
+        time, lacked = self.times[index], set()
+        for region in self._regions:
+            files = region.store(time, wanted).files(time)
+            for name in region.names.intersection(wanted or ()):
+                if name not in files or (index == 0 and is_code(files[name])):
+                    lacked.add(name)
+        return lacked
 
     def read(self, index: int, wanted: Wanted) -> list[Dump]:
-        pieces = [piece for region in self._regions for piece in region.read(self.times[index], wanted)]
-        for piece in pieces:
-            piece.is_block = len(self._regions) > 1
-        return pieces
+        time = self.times[index]
+        if len(self._regions) == 1:
+            return self._regions[0].read(time, wanted)
+        if lacked := self.lacking(index, wanted):
+            raise ValueError(f"at time {time:g}, a region has no values of {listed(sorted(lacked))}")
+        pieces = [(piece, region.names) for region in self._regions for piece in region.read(time, wanted)]
+        shapes = {key: each.shape[1:] for piece, own in pieces for key, each in piece.fields.items() if key[1] in own}
+        for piece, own in pieces:
+            piece.is_block = True
+            piece.fields = {key: values for key, values in piece.fields.items() if key[1] in own}
+            for location, name in [key for key in shapes if piece.fields and key[1] not in own]:
+                size = len(piece.points if location == "point" else piece.cells)
+                piece.fields[location, name] = np.full((size, *shapes[location, name]), np.nan)
+        return [piece for piece, _ in pieces]
 
 
 def foam_steps(path: Path, opening: Opening) -> list[Step]:
@@ -277,9 +298,11 @@ def foam_steps(path: Path, opening: Opening) -> list[Step]:
     steps = [Step((path,), time, number) for number, time in enumerate(case.times)]
     if case.times == [0]:
         announce(f"{path} has only its initial conditions; the solver has written nothing")
-    if len(steps) > 1 and opening.wanted:
-        wanted = case.names_at(1) & set(opening.wanted)
-        if late := wanted - case.names_at(0) or case.given_by_code(wanted):
-            announce(f"{path}: time {case.times[0]:g} is left out, as it has no values of {listed(sorted(late))}")
-            return steps[1:]
-    return steps
+    if len(steps) < 2 or not opening.wanted:
+        return steps
+    start = next((index for index in range(1, len(steps)) if not case.lacking(index, opening.wanted)), 0)
+    if not (start and (late := case.lacking(start - 1, opening.wanted))):
+        return steps
+    left_out = f"time {case.times[start - 1]:g} is left out{', with all before it' * (start > 1)}"
+    announce(f"{path}: {left_out}, as it has no values of {listed(sorted(late))}")
+    return steps[start:]

@@ -90,11 +90,17 @@ def _text_numbers(text: bytes, kind: str) -> Array:
     return np.fromstring(text, float if kind == "scalar" else np.int64, sep=" ") if text.strip() else np.zeros(0, int)
 
 
-def _binary_type(header: dict[str, str], kind: str) -> str:
-    arch = header.get("arch", "")
+def _binary_numbers(content: Content, kind: str, count: int, at: int) -> tuple[Array, int]:
+    "The numbers of a binary list, and the place of the bracket that ends it."
+    body, arch = content.body, content.header.get("arch", "")
     bits = re.search(rf"{kind}=(\d+)", arch)
-    size = int(bits[1]) // 8 if bits else {"scalar": 8, "label": 4}[kind]
-    return f"{'>' if 'MSB' in arch else '<'}{'f' if kind == 'scalar' else 'i'}{size}"
+    sizes = [int(bits[1]) // 8] if bits else {"scalar": [8, 4], "label": [4, 8]}[kind]
+    ends = {size: end for size in sizes if body.startswith(b")", end := at + count * size)}
+    if not ends:
+        raise ValueError("it is cut short, or its numbers are not as wide as its header says")
+    size = max(ends, key=lambda size: body.startswith((b")\n", b");"), ends[size]))  # a number's byte may be a ")" too
+    dtype = f"{'>' if 'MSB' in arch else '<'}{'f' if kind == 'scalar' else 'i'}{size}"
+    return np.frombuffer(body, dtype, count, at).astype(float if kind == "scalar" else np.int64), ends[size]
 
 
 def _closing(body: bytes, at: int, is_nested: bool) -> int:
@@ -117,11 +123,7 @@ def read_list(content: Content, kind: str, width: int = 1, at: int = 0) -> tuple
         end = body.index(b"}", start.end())
         return np.tile(_text_numbers(body[start.end() : end], kind), (int(start[1]), 1)), end + 1
     if content.header.get("format") == "binary":
-        dtype, count = np.dtype(_binary_type(content.header, kind)), int(start[1]) * width
-        end = start.end() + count * dtype.itemsize
-        if body[end : end + 1] != b")":
-            raise ValueError("it is cut short, or its numbers are not as wide as its header says")
-        values = np.frombuffer(body, dtype, count, start.end()).astype(float if kind == "scalar" else np.int64)
+        values, end = _binary_numbers(content, kind, int(start[1]) * width, start.end())
     else:
         end = _closing(body, start.end(), width > 1 or "Spherical" in content.header.get("class", ""))
         values = _text_numbers(body[start.end() : end], kind)
@@ -162,6 +164,7 @@ FIELD_CLASS = re.compile(
     r"(vol|point)(Scalar|Vector|SphericalTensor|SymmTensor|Tensor)Field(::Internal|::Dimensioned\w+)?"
 )
 _WIDTHS = {"Scalar": 1, "Vector": 3, "SphericalTensor": 1, "SymmTensor": 6, "Tensor": 9}
+_DECIDING = re.compile(rb"#(if|default|overwrite|merge|inputMode\s+(?!merge|overwrite|\s))")
 _MOST_NESTED = 10  # includes within includes, and names for names
 _MOST_EXPANDED = 10_000  # bytes in a uniform value
 
@@ -192,7 +195,8 @@ def _definitions(text: bytes) -> dict[tuple[bytes, ...], bytes]:
 
 def _uniform_value(content: Content, start: int) -> Array:
     before = _with_includes(content.path, content.body[:start], set())
-    definitions = _definitions(re.sub(rb"^\s*#(inputMode|include|remove)\w*.*", b"", before, flags=re.M))
+    entries = re.sub(rb"^\s*#(inputMode|include|remove)\w*.*", b"", before, flags=re.M)
+    definitions = {} if _DECIDING.search(before) else _definitions(entries)
 
     def meaning(found: re.Match[bytes]) -> bytes:
         return definitions.get(tuple(re.split(rb"[./]", found[1].strip(b":!./"))), b"#")
