@@ -16,7 +16,7 @@ import numpy as np
 from .._arrays import Array, lengths
 from .._progress import progress
 from .._stored import stored
-from ._frames import on_threads
+from ._frames import frame_results
 from ._stencils import Stencils
 from ._transport import Frame, Scene, Sites, Transport
 
@@ -138,5 +138,5 @@ class Alignment:
             if self.shares[:, frame].any()
             for start in range(0, len(queries), batch)
         ]
-        for _ in progress(on_threads(tasks, len(tasks), self.scene), "Predicting", len(tasks), "frame"):
+        for _ in progress(frame_results(tasks, len(tasks), self.scene), "Predicting", len(tasks), "frame"):
             pass

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._arrays import Array, lengths
 from ._lattice import Lattice
+from ..mesh._locate import dual_bases
 
 # %% ../../nbs/alignment/tracking.ipynb #cell-5
 def _facets(simplices: Array) -> Array:
@@ -44,8 +45,7 @@ class Tracker:
         self.points, self.simplices, self.lattice = points, simplices, lattice
         corners = points[simplices]
         edges = corners[:, 1:] - corners[:, :1]
-        bases, triangles = np.linalg.qr(edges.transpose(0, 2, 1))  # the normal equations would lose a sliver
-        duals = np.linalg.solve(triangles, bases.transpose(0, 2, 1))
+        duals = dual_bases(edges)
         self._slopes = np.concatenate([-duals.sum(axis=1, keepdims=True), duals], axis=1)  # of each coordinate
         self._origins, self._across = corners[:, 0].copy(), _neighbours(simplices)
         uneven = np.sqrt(np.arange(2, 2 + simplices.shape[1]))

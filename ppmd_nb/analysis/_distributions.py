@@ -153,13 +153,22 @@ def independent(model: Model, given: Any, complete: bool = False) -> Independent
     return Independent(marginals)
 
 
+def _samples_of(result: Any) -> Any:
+    "A calibration's samples go by name, since it may come from a model whose columns or levels are in another order."
+    if not hasattr(result, "names"):
+        return result.samples
+    columns = dict(zip(result.names, result.samples.T, strict=True))
+    return columns | {name: np.array(levels)[columns[name].astype(int)] for name, levels in result.categories.items()}
+
+
 def draw(model: Model, given: Any, count: int, seed: int) -> Array:
     "Parameters (count, p) from distributions, or from samples; uniform over the ranges if nothing is given."
-    given = getattr(given, "samples", given)
+    if not _are_samples(given) and hasattr(given, "samples"):
+        given = _samples_of(given)
     if not _are_samples(given):
         parameters = independent(model, given, complete=given is not None)
         return parameters(sobol_points(count, max(len(parameters.uncertain), 1), seed))
-    samples = query_table(given, model.parameter_names_)[0]
+    samples = query_table(given, model.parameter_names_, levels_of(model))[0]
     if not len(samples):
         raise ValueError("there are no samples of the parameters")
     rows = (sobol_points(count, 1, seed)[:, 0] * len(samples)).astype(int)
@@ -169,15 +178,27 @@ def draw(model: Model, given: Any, count: int, seed: int) -> Array:
 _NOTABLE_SHARE = 0.01
 
 
+def _ranges(model: Model, table: Array) -> tuple[Array, Array]:
+    "For each row of parameters (k, p), the least and the greatest values among the runs of its level."
+    runs, columns = model.parameters_, [model.parameter_names_.index(name) for name in levels_of(model)]
+    low, high = (np.tile(end, (len(table), 1)) for end in (runs.min(axis=0), runs.max(axis=0)))
+    for level in np.unique(runs[:, columns], axis=0) if columns else ():
+        asked, own = ((each[:, columns] == level).all(axis=1) for each in (table, runs))
+        low[asked], high[asked] = runs[own].min(axis=0), runs[own].max(axis=0)
+    return low, high
+
+
 def share_outside(model: Model, table: Array) -> float:
     "The share of these parameters (k, p) that lie outside the sampled ranges."
-    low, high = model.parameters_.min(axis=0), model.parameters_.max(axis=0)
+    low, high = _ranges(model, table)
     slack = 1e-12 * np.maximum(np.abs(low), np.abs(high))
     beyond = (table < low - slack) | (table > high + slack)
     outside = beyond.any(axis=1)
     if outside.mean() > _NOTABLE_SHARE:
         ranges = [
-            f"{model.parameter_names_[j]} from {low[j]:g} to {high[j]:g}" for j in np.flatnonzero(beyond.any(axis=0))
+            f"{name} from {low[row, j]:g} to {high[row, j]:g}"
+            for j, (name, row) in enumerate(zip(model.parameter_names_, beyond.argmax(axis=0), strict=True))
+            if beyond[row, j]
         ]
         message = f"{outside.mean():.1%} of the parameters' weight lies outside the sampled range ({', '.join(ranges)})"
         _warn(message, ExtrapolationWarning)

@@ -6,6 +6,7 @@
 __all__ = ['Spread', 'propagate']
 
 # %% ../../nbs/analysis/propagation.ipynb #cell-2
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -52,7 +53,8 @@ class Spread:
     """
 
     def __init__(self, model: Model, samples: Array, outside: float, at: Any) -> None:
-        self.samples, self.outside, self._model, self._at = samples, outside, model, at
+        self.samples, self.outside, self._at = samples, outside, at
+        self._model = copy(model)  # a later fit must not change the quantiles
         found = moments(model, Design(samples[:, None], np.ones((1, 1)), np.ones((1, 1))), at)
         self.mean = self._finished({name: rows[0, ...] for name, rows in found.items()}, filled=True)
         self.std = self._finished({name: np.sqrt(rows[1].clip(0)) for name, rows in found.items()})

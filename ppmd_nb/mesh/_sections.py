@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from .._arrays import Array, lengths
+from .._arrays import Array
 from .._checks import real_array
-from ._cells import Cells, check_cells, dimensions
+from ._cells import dimensions
+from ._locate import as_cells
 from ._locate import simplices as simplices_of
 
 # %% ../../nbs/mesh/sections.ipynb #cell-4
@@ -38,28 +39,6 @@ class Section:
         return int(self.weights.shape[1])
 
 # %% ../../nbs/mesh/sections.ipynb #cell-6
-def _are_solid(points: Array, rows: Array) -> bool:
-    if points.shape[1] < 3 or not len(rows):
-        return False
-    a, b, c, d = points[rows.T]
-    first, second = np.cross(b - a, c - a), np.cross(c - a, d - a)
-    flat = np.ptp(points, axis=0).min() <= 1e-9 * np.ptp(points, axis=0).max()
-    return not flat and bool(np.mean(np.sum(first * second, axis=1) < 0.7 * lengths(first) * lengths(second)) > 0.5)
-
-
-def _as_cells(cells: Any, points: Array) -> Cells:
-    if isinstance(cells, Cells):
-        check_cells(cells, len(points))
-        return cells
-    rows = real_array(cells, "the cells")
-    kinds = {2: "line", 3: "triangle", 4: "quad", 8: "hexahedron"}
-    if rows.ndim != 2 or rows.shape[1] not in kinds:
-        raise ValueError(f"cells must be a Cells, or an array with 2, 3, 4 or 8 columns, not of shape {rows.shape}")
-    made = _as_cells(Cells.from_blocks({kinds[rows.shape[1]]: rows}), points)
-    solid = rows.shape[1] == 4 and _are_solid(points, rows.astype(int))
-    return Cells.from_blocks({"tetra": rows}) if solid else made
-
-
 def _as_points(points: Any) -> Array:
     array = real_array(points, "the points").astype(float)
     table = array[:, None] if array.ndim == 1 else array
@@ -135,7 +114,7 @@ def section_of(points: Any, cells: Any = None, plane: Plane = None) -> Section:
         cells = getattr(points, "cells", getattr(points, "triangles", None)) if cells is None else cells
         points = points.points
     table = _as_points(points)
-    mesh = None if cells is None else _as_cells(cells, table)
+    mesh = None if cells is None else as_cells(cells, table)
     n_cells = 0 if mesh is None else len(mesh)
     simplices, owners = simplices_of(mesh) if mesh and dimensions(mesh).max() else (None, np.arange(0))
     extent = np.ptp(table, axis=0)

@@ -116,6 +116,8 @@ def _in_order(queries: Any, names: Sequence[str]) -> list[Any] | None:
     by_name = {str(label): column for label, column in columns.items()}
     if set(by_name) == set(names):
         return [by_name[name] for name in names]
+    if getattr(queries, "ndim", None) == 1 and [getattr(queries, "name", None)] == list(names):
+        return None  # the one parameter's column, whose labels name the runs
     are_unnamed = list(names) == [f"p{j}" for j in range(len(names))] and not isinstance(queries, Mapping)
     if any(isinstance(label, str) for label in columns) and not are_unnamed:
         raise ValueError(f"the query names {', '.join(by_name)}, but the parameters are {', '.join(names)}")

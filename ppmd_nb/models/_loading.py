@@ -17,8 +17,8 @@ from .._stored import STORED_CLASSES
 from ..blockwise._memory import memory_budget
 from ..modelfile._container import read_tree
 from ..modelfile._disk_arrays import DiskArray
-from ._basis import Basis, _places
-from ._storage import _is_state
+from ._basis import Basis, places_at
+from ._storage import is_state
 from .paper import PaperPPMD
 from .pmd import PMD
 from .pmd_paper import PaperPMD
@@ -31,7 +31,7 @@ def _resident(fields: Any, at: Any) -> Any:
         return fields
     if os.environ.get("PPMD_MEMORY") and fields.nbytes > memory_budget() / 2:
         return fields
-    return fields.holding(at) if at is None or _places(at, fields.shape[1]) is not None else fields
+    return fields.holding(at) if at is None or places_at(at, fields.shape[1]) is not None else fields
 
 
 class _LoadedBasis(Basis):
@@ -84,7 +84,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     with reading(Path(path)):
         if tree["estimator"] not in _ESTIMATORS:
             raise ValueError(f"it holds the unknown estimator {tree['estimator']!r}")
-        if "basis_" not in tree["state"] or not all(map(_is_state, tree["state"])):
+        if "basis_" not in tree["state"] or not all(map(is_state, tree["state"])):
             raise ValueError("it does not hold the state of a fitted model")
         model = _ESTIMATORS[tree["estimator"]](**tree["settings"])
         vars(model).update(tree["state"], basis_=loaded_basis(tree["state"]["basis_"]))

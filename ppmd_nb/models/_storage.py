@@ -16,7 +16,7 @@ from ..blockwise._blocks import store
 from ._basis import Basis
 
 # %% ../../nbs/models/storage.ipynb #cell-5
-def _is_state(name: str) -> bool:
+def is_state(name: str) -> bool:
     return name.endswith("_") and not name.startswith("_")
 
 
@@ -61,7 +61,7 @@ class Stored:
         name = vars(type(self)).get("_stored_as")
         if name is None:
             raise ValueError(f"a model file holds one of this package's own estimators, not a {type(self).__name__}")
-        state = {key: value for key, value in vars(self).items() if _is_state(key)}
+        state = {key: value for key, value in vars(self).items() if is_state(key)}
         if "basis_" not in state:
             raise NotFittedError(f"this {type(self).__name__} is not fitted yet; call fit before save")
         state["basis_"] = Basis(state["basis_"].fields, state["basis_"].scales)

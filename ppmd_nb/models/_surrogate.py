@@ -23,7 +23,7 @@ from .._file_errors import announce
 from ..method.linear import rank_for_energy
 from ..method.snapshots import Span, _decompose
 from ._basis import Basis
-from ._inputs import field_weights, named_fields
+from ._inputs import field_weights, named_fields, query_table
 from ._storage import Stored
 from .parametric._maps import Fit as Fit
 from .parametric._maps import Geometry, fit_by_level
@@ -256,7 +256,7 @@ class Surrogate(Predicting, Stored, RegressorMixin, BaseEstimator):
     @property
     def feature_names_in_(self) -> Array:
         "The names of the parameters, if they were given any."
-        if self.parameter_names_ == [f"p{j}" for j in range(self.n_features_in_)]:
+        if self.parameter_names_ in ([f"{start}{j}" for j in range(self.n_features_in_)] for start in ("p", "")):
             raise AttributeError("feature_names_in_ is set only when the parameters have names")
         return np.array(self.parameter_names_, object)
 
@@ -319,7 +319,7 @@ class Surrogate(Predicting, Stored, RegressorMixin, BaseEstimator):
         ...
         """
         self._require_fit()
-        return replace(self.report_, file_bytes=self._file_bytes())
+        return replace(self.report_, file_bytes=self._file_bytes(), aligned=self.alignment_ is not None)
 
     def score(self, parameters: Any, snapshots: Any, sample_weight: Any = None) -> float:
         """Minus the mean relative error on these runs, so that scikit-learn's searches find the least.
@@ -344,5 +344,6 @@ class Surrogate(Predicting, Stored, RegressorMixin, BaseEstimator):
         >>> round(model.score([1.5], [2 * 1.5**2 * (1 + x)]), 3)
         -0.5
         """
-        truth, predicted = named_fields(snapshots), named_fields(self.predict(parameters))
-        return -mean_error(truth, predicted, self.masks_, sample_weight)
+        self._require_fit()
+        table = query_table(parameters, self.parameter_names_, self.categories_)[0]
+        return -mean_error(named_fields(snapshots), named_fields(self.predict(table)), self.masks_, sample_weight)

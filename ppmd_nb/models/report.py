@@ -16,10 +16,17 @@ from .._arrays import Array, geometric_mean
 from .._stored import stored
 
 # %% ../../nbs/models/report.ipynb #cell-3
-def _size_in_words(n_bytes: int) -> str:
+def size_in_words(n_bytes: int) -> str:
     return f"{n_bytes / 1e6:,.1f} MB" if n_bytes >= 1e5 else f"{n_bytes / 1e3:.1f} kB"
 
 
+def factor_in_words(factor: float, digits: int = 2) -> str:
+    "To this many significant digits, without an exponent."
+    rounded = f"{factor:.{digits - 1}e}"
+    decimals = max(digits - 1 - int(rounded.partition("e")[2] or 0), 0)
+    return f"{float(rounded):,.{decimals}f}"
+
+# %% ../../nbs/models/report.ipynb #cell-5
 def _as_text(title: str, rows: Collection[tuple[str, str]]) -> str:
     width = max(len(label) for label, _ in rows)
     return "\n".join([title, *(f"  {label:{width}}  {text}".rstrip() for label, text in rows)])
@@ -74,6 +81,8 @@ class Report:
         The number of stored fields besides the mean, and the size of all of them.
     file_bytes : int or None
         The size of the model's file; None if it cannot be saved.
+    aligned : bool
+        Whether the model moves features between the runs.
 
     Examples
     --------
@@ -100,6 +109,7 @@ class Report:
     paths: tuple[str, ...] = ()
     categories: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     file_bytes: int | None = None
+    aligned: bool = False
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update({"left_out": {}, "categories": {}, **state})  # the first release pickled neither
@@ -148,17 +158,17 @@ class Report:
         ]
         rows += self.choices.items()
         if self.manifold_gain is not None:
-            gain = f"divides the error by {self.manifold_gain:.3g}"
+            gain = f"divides the error by {factor_in_words(self.manifold_gain, 3)}"
             rows += [("the manifold", gain if self.manifold_gain > 1.005 else "adds nothing here")]
         rows += [("typical error", f"{self.error:.1e}, the geometric mean")]
-        when = ", before alignment" * self.choices.get("alignment", "").startswith("in ")
+        when = ", before alignment" * self.aligned
         for stage, error in self.stage_errors.items():
             label = "residual (lifting)" if stage == "lifting" else stage
             rows += [(f"  from {label}", f"{error:.1e}{when}" if error > 1e-100 else "none")]
-        fields = f"the mean and {self.n_fields} fields, {_size_in_words(self.n_bytes)}"
+        fields = f"the mean and {self.n_fields} fields, {size_in_words(self.n_bytes)}"
         return [
             *rows,
-            ("size", f"{_size_in_words(self.file_bytes)} as a file; {fields}" if self.file_bytes else fields),
+            ("size", f"{size_in_words(self.file_bytes)} as a file; {fields}" if self.file_bytes else fields),
         ]
 
     def _rows(self) -> list[tuple[str, str]]:
@@ -172,3 +182,17 @@ class Report:
 
     def _repr_html_(self) -> str:
         return _as_html(self._title(), self._rows())
+
+# %% ../../nbs/models/report.ipynb #cell-8
+@dataclass(frozen=True, repr=False)
+class ForecastReport:
+    "What a forecasting model chose and how well it did, as labelled lines of text."
+
+    title: str
+    lines: dict[str, str]
+
+    def __repr__(self) -> str:
+        return _as_text(self.title, self.lines.items())
+
+    def _repr_html_(self) -> str:
+        return _as_html(self.title, self.lines.items())

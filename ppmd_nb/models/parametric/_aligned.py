@@ -6,7 +6,7 @@
 __all__ = ['Aligning']
 
 # %% ../../../nbs/models/parametric/aligned.ipynb #cell-2
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from dataclasses import replace
 from functools import partial, wraps
@@ -26,11 +26,10 @@ from ...alignment._transport import Frame, Scene, Sites
 from ...alignment._validation import FEWEST_RUNS, Design
 from ...mesh._layout import Layout
 from ...method.snapshots import Span
-from .._basis import Basis, _part
+from .._basis import Basis, by_name, part_at
 from .._surrogate import Surrogate, Training
-from ..report import Report
+from ..report import Report, factor_in_words
 from ...regression._axes import Axes, even_axes
-from ...regression._derivatives import derivatives
 from ...regression._interpolation import select_kernels
 
 # %% ../../../nbs/models/parametric/aligned.ipynb #cell-4
@@ -121,6 +120,25 @@ def _residuals(training: Training) -> Array:
     return lengths(training.span.coordinates - training.fit.left_out) + training.span.round_off
 
 
+def _with_unmoved_fields(choice: Choice, scene: Scene, training: Training) -> Choice:
+    "A field outside the scene keeps its plain error, and so a run keeps that share of its own."
+    unmoved = [metric for name, (_, _, metric) in training.span.parts.items() if name not in scene.domains]
+    if not unmoved:
+        return choice
+    residuals = training.span.coordinates - training.fit.left_out
+    squares = np.sum((residuals @ np.sum(unmoved, axis=0)) * residuals, axis=1)
+    share = np.clip(squares / _residuals(training) ** 2, 0, 1)
+    return replace(choice, remaining=np.sqrt(share + (1 - share) * choice.remaining**2))
+
+
+def _smooth_runs(model: Surrogate, points: Array, at: Any) -> dict[str, Array]:
+    "The plain runs at points close together, all rounded alike, so that single precision spares their differences."
+    coordinates = model._coordinates(points)[0]
+    first = by_name(model.basis_.runs(coordinates[:1], at))
+    changes = by_name(model.basis_.runs(coordinates - coordinates[:1], at, mean=0))
+    return {name: np.add(first[name], changes[name], dtype=float) for name in first}
+
+
 def _aligned_report(report: Report, choice: Choice, groups: Array, alignment: Alignment) -> Report:
     fields = {
         name: e * choice.remaining_by_field.get(name, np.ones(len(groups)))[groups]
@@ -182,7 +200,7 @@ class Aligning(Surrogate):
         elif training.fit.rank < len(training.span.singular_values):
             whole = self._fit_span(training, training.span, len(training.span.singular_values))
         search.design = design = replace(search.design, plain=_plain_weights(whole))
-        choice = search.choose()
+        choice = _with_unmoved_fields(search.choose(), search.frames.scene, whole)
         is_aligned = choice.shares.any(axis=(1, 2))
         gains = _residuals(training) / (_residuals(whole) * choice.remaining)
         if not is_aligned.any() or geometric_mean(gains[is_aligned]) < _WORTH_KEEPING or geometric_mean(gains) < 1:
@@ -205,7 +223,7 @@ class Aligning(Surrogate):
         self.report_ = _aligned_report(self.report_, choice, training.groups, self.alignment_)
         where = "time" if search.frames.scene.in_time else "space"
         used = f"{np.mean(choice.shares.any(axis=2)):.0%} of the frames of the runs"
-        return f"in {where}, for {used}; divides the typical error by {geometric_mean(gains):.3g}"
+        return f"in {where}, for {used}; divides the typical error by {factor_in_words(geometric_mean(gains))}"
 
     def _frame(self, alignment: Alignment, coordinates: Array, frame: int) -> Frame:
         scene, basis = alignment.scene, (self._whole or self).basis_
@@ -218,9 +236,9 @@ class Aligning(Surrogate):
     def _wanted(self, alignment: Alignment) -> Mapping[str, Sites]:
         return self._sites if self._whole else alignment.scene.everywhere
 
-    def _mixed(self, method: str, points: Array, at: Any) -> dict[str, Array]:
-        "The plain model's `_runs` or `_spreads`, with the aligned frames mixed in."
-        plain, alignment = partial(getattr(super(), method), points), self.alignment_
+    def _mixed(self, method: Callable[..., dict[str, Array]], points: Array, at: Any) -> dict[str, Array]:
+        "The plain model's runs or spreads, as `method` gives them, with the aligned frames mixed in."
+        plain, alignment = partial(method, self, points), self.alignment_
         if alignment is None:
             return dict(plain(at))
         if self._whole and alignment.scene.in_time:
@@ -232,19 +250,18 @@ class Aligning(Surrogate):
             frames = np.arange(alignment.shares.shape[1])[at if is_framed and at is not None else slice(None)]
             by_frame = {name: each.reshape(len(points), frames.size, -1) for name, each in results.items() if each.size}
             if by_frame and (sites := self._wanted(alignment)):
-                alignment.mix(
-                    by_frame, frames.ravel(), points, partial(self._frame, alignment), sites, method == "_spreads"
-                )
+                is_spread = method is Surrogate._spreads
+                alignment.mix(by_frame, frames.ravel(), points, partial(self._frame, alignment), sites, is_spread)
             if is_framed:
                 return results
-        parts = {name: _part(each, at) for name, each in results.items()}
+        parts = {name: part_at(each, at) for name, each in results.items()}
         return {name: part.reshape(len(points), *shape) for name, (part, shape) in parts.items()}
 
     def _runs(self, points: Array, at: Any) -> dict[str, Array]:
-        return self._mixed("_runs", points, at)
+        return self._mixed(Surrogate._runs, points, at)
 
     def _spreads(self, points: Array, at: Any) -> dict[str, Array]:
-        spreads, sampled = self._mixed("_spreads", points, at), self.errors_.sampled
+        spreads, sampled = self._mixed(Surrogate._spreads, points, at), self.errors_.sampled
         if self.alignment_ and sampled.gaps:
             # No held-out run speaks for a query off the sampled set, and the plain band allows for that.
             off_set = np.minimum(sampled.distances(points).max(axis=1) * len(self.parameters_), 1)
@@ -258,13 +275,13 @@ class Aligning(Surrogate):
             return slopes
 
         def flat(near: Array) -> Array:
-            return np.hstack([each.reshape(len(near), -1) for each in self._runs(near, at).values()])
+            return np.hstack([each.reshape(len(near), -1) for each in self._mixed(_smooth_runs, near, at).values()])
 
         ends = np.cumsum([prod(each.shape[2:]) for each in slopes.values()])[:-1]
         for row, point in enumerate(points):
-            found = derivatives(flat, point[None], self.parameters_[:, self._varying])[0]
+            found = self._derivatives(flat, point[None])[0]
             for each, part in zip(slopes.values(), np.split(found, ends, axis=1), strict=True):
-                each[row, self._varying] = part.reshape(len(part), *each.shape[2:])
+                each[row] = part.reshape(each.shape[1:])
         return slopes
 
     @wraps(Surrogate.suggest)

@@ -6,7 +6,7 @@
 __all__ = ['Predicting']
 
 # %% ../../../nbs/models/parametric/prediction.ipynb #cell-2
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from copy import copy
 from functools import partial
@@ -21,11 +21,11 @@ from ..._progress import progress
 from ...blockwise._memory import available_memory
 from ...errors import ExtrapolationWarning, _warn
 from ...mesh._layout import Layout
-from .._basis import Basis
+from .._basis import Basis, by_name
 from .._inputs import Categories, query_table
 from ._maps import Geometry, Map
 from ._probe import Probe
-from ...regression._derivatives import derivatives
+from ...regression._derivatives import derivatives_by_level
 from ...regression._uncertainty import ErrorModel
 from ...screening._bounds import Bounds
 from ...screening._masks import Mask
@@ -42,10 +42,6 @@ def _as_given(fields: dict[str, Any], single: bool) -> Any:
     "Without the axis of queries if one point was given, and without names if the snapshots had none."
     fields = {name: values[0] for name, values in fields.items()} if single else fields
     return fields.get("", fields)
-
-
-def _by_name(result: Any) -> dict[str, Array]:
-    return result if isinstance(result, dict) else {"": result}
 
 
 def _warn_if_outside(table: Array, sampled: Array, names: list[str], single: bool, level: str = "") -> Array:
@@ -101,7 +97,7 @@ class Predicting:
     @property
     def mean_(self) -> Any:
         "The mean run."
-        return _as_given(self._masked(_by_name(self.basis_.mean()), None, copied=True), False)
+        return _as_given(self._masked(by_name(self.basis_.mean()), None, copied=True), False)
 
     @property
     def modes_(self) -> Any:
@@ -161,19 +157,25 @@ class Predicting:
 
     def _runs(self, points: Array, at: Any) -> dict[str, Array]:
         "Each field (k, ...) at checked values of the varying parameters."
-        return _by_name(self.basis_.runs(self._coordinates(points)[0], at))
+        return by_name(self.basis_.runs(self._coordinates(points)[0], at))
 
     def _spreads(self, points: Array, at: Any) -> dict[str, Array]:
         "The standard deviation of each value of `_runs`."
         foreseen = self._coordinates(points)[1]
-        return self.errors_.spreads(points, foreseen, lambda patterns: _by_name(self.basis_.spread(patterns, at)))
+        return self.errors_.spreads(points, foreseen, lambda patterns: by_name(self.basis_.spread(patterns, at)))
+
+    def _derivatives(self, function: Callable[[Array], Array], points: Array) -> Array:
+        "Of `function(points)`, (k, p, ·) by every parameter; zero for a category, or one that does not vary."
+        categorical = np.isin(self.parameter_names_, list(self.categories_))[self._varying]
+        found = derivatives_by_level(function, points, self.parameters_[:, self._varying], categorical)
+        slopes = np.zeros((len(points), self.n_features_in_, found.shape[2]))
+        slopes[:, self._varying] = found
+        return slopes
 
     def _slopes(self, points: Array, at: Any) -> dict[str, Array]:
-        "The derivative (k, p, ...) of `_runs` by every parameter; zero for one that does not vary."
-        slopes = np.zeros((len(points), self.n_features_in_, self.basis_.rank))
-        sampled = self.parameters_[:, self._varying]
-        slopes[:, self._varying] = derivatives(lambda near: self._coordinates(near)[0], points, sampled)
-        return _by_name(self.basis_.runs(slopes, at, mean=0))
+        "The derivative (k, p, ...) of `_runs`."
+        slopes = self._derivatives(lambda near: self._coordinates(near)[0], points)
+        return by_name(self.basis_.runs(slopes, at, mean=0))
 
     def _expected_errors(self, points: Array) -> Array:
         "The length of the error to expect in each whole run, in the units of the coordinates."
@@ -280,8 +282,6 @@ class Predicting:
         for name in self.bounds_.keys() & runs.keys():
             is_held = self.bounds_[name].holds(runs[name], partial(self._expected_errors, points))
             np.copyto(slopes[name], 0, where=is_held[:, None])
-        for values in slopes.values() if self.categories_ else ():
-            values[:, [self.parameter_names_.index(name) for name in self.categories_]] = 0
         return _as_given(self._masked(slopes, at, is_change=True), single)
 
     def probe(self, locations: Any) -> Probe:

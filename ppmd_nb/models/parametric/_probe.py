@@ -7,7 +7,9 @@ __all__ = ['Probe']
 
 # %% ../../../nbs/models/parametric/probe.ipynb #cell-2
 import warnings
+from copy import copy
 from dataclasses import dataclass, replace
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -16,8 +18,9 @@ from ..._arrays import Array
 from ..._checks import real_array
 from ...errors import ExtrapolationWarning
 from ...mesh._cells import Cells
+from ...mesh._layout import Layout
 from ...mesh._locate import Locator
-from ...regression._derivatives import derivatives
+from .._basis import by_name
 
 # %% ../../../nbs/models/parametric/probe.ipynb #cell-5
 _NEAR_ENOUGH = 0.05  # of the nearest simplex's size
@@ -82,8 +85,18 @@ def _refuse_outside(outside: Array, locations: Array, points: Array) -> None:
 _MESHES_TRIED = 16  # of a mesh that moves, before a location is called outside
 
 
-def _by_name(result: Any) -> dict[str, Array]:
-    return result if isinstance(result, dict) else {"": result}
+def _location(name: str, shape: tuple[int, ...], layout: Layout, axis: int) -> str:
+    "Whether a field lies on the points or on the cells. A layout that was made by hand need not fit its runs."
+    location = layout.fields.get(name or next(iter(layout.fields), ""), "point")
+    places = layout.points if location == "point" else layout.cells
+    count = 0 if places is None else len(places)
+    if shape[axis:][:1] != (count,):
+        what = f"a run of field {name!r}" if name else "a run"
+        raise ValueError(
+            f"cannot probe this model: {what} has shape {shape}, whose axis {axis} should run over the {count} "
+            f"{location}s; the layout's `fields` must say where each field lies"
+        )
+    return location
 
 
 class Probe:
@@ -114,6 +127,7 @@ class Probe:
 
     def __init__(self, model: Any, locations: Any) -> None:
         model._require_fit()
+        model = copy(model)  # a later fit must not change the probe
         layout = model.layout_
         if layout is None or layout.points is None:
             raise ValueError("this model has no mesh to probe: fit it to a sweep, or give `fit` the `points`")
@@ -124,7 +138,7 @@ class Probe:
 
         self._on, self.shapes = {}, {}
         for name, stored in model.basis_.fields.items():
-            self._on[name] = layout.fields.get(name or next(iter(layout.fields), ""), "point")
+            self._on[name] = _location(name, tuple(stored.shape[1:]), layout, self._axis)
             self.shapes[name] = (
                 *stored.shape[1 : 1 + self._axis],
                 len(self.locations),
@@ -157,7 +171,7 @@ class Probe:
     def _on_fixed_mesh(self, result: Any, frames: Any) -> dict[str, Array]:
         "A result of the model at the locations, whatever axes lead."
         fields = {}
-        for name, values in _by_name(result).items():
+        for name, values in by_name(result).items():
             axis = values.ndim - len(self.shapes[name]) + self._axis
             fields[name] = self._stencils[self._on[name]](values, axis, self._missing(name, frames))
         return fields
@@ -167,7 +181,7 @@ class Probe:
         table = self.parameters_[:1].copy()
         table[:, self.model._varying] = query
         result = self.model.predict(table, at=frames, return_std=return_std)
-        parts = [_by_name(part) for part in (result if return_std else [result])]
+        parts = [by_name(part) for part in (result if return_std else [result])]
         meshes = self.model.predict_points(table, at=frames)[0]
         stencils = [_stencils(points, self._cells, self.locations) for points in meshes.reshape(-1, *meshes.shape[-2:])]
 
@@ -183,9 +197,10 @@ class Probe:
 
     def _on_moving_meshes(self, points: Array, frames: Any, return_std: bool) -> dict[str, Array]:
         "Each field (k, 1 or 2, ...)."
+        asked = points if len(points) else self.parameters_[:1, self.model._varying]  # for the shapes
         with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-            each = [self._on_moving_mesh(query, frames, return_std) for query in points]
-        return {name: np.array([fields[name] for fields in each]) for name in self._on}
+            each = [self._on_moving_mesh(query, frames, return_std) for query in asked]
+        return {name: np.array([fields[name] for fields in each])[: len(points)] for name in self._on}
 
     def _finished(self, fields: dict[str, Array], at: Any) -> Any:
         "Without a time axis, `at` picks from the locations."
@@ -215,18 +230,16 @@ class Probe:
         frames = at if self._axis else None
         if not self.moves:
             return self._finished(self._on_fixed_mesh(self.model.gradient(queries, at=frames), frames), at)
-        (points, single), varying = self.model._points(queries), self.model._varying
+        points, single = self.model._points(queries)
         shapes = {name: each.shape[2:] for name, each in self._on_moving_meshes(points[:1], frames, False).items()}
+        sizes = [prod(shape) for shape in shapes.values()]
 
         def joined(near: Array) -> Array:
-            return np.hstack(
-                [each.reshape(len(near), -1) for each in self._on_moving_meshes(near, frames, False).values()]
-            )
+            fields = self._on_moving_meshes(near, frames, False).values()
+            return np.hstack([each.reshape(len(near), size) for each, size in zip(fields, sizes, strict=True)])
 
-        ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes.values()])
-        slopes = np.zeros((len(points), len(varying), ends[-1]))
-        slopes[:, varying] = derivatives(joined, points, self.parameters_[:, varying])
-        parts = zip(shapes.items(), np.split(slopes, ends[:-1], axis=2), strict=True)
+        slopes = self.model._derivatives(joined, points)
+        parts = zip(shapes.items(), np.split(slopes, np.cumsum(sizes)[:-1], axis=2), strict=True)
         fields = {name: part.reshape(*part.shape[:2], *shape) for (name, shape), part in parts}
         return self._finished({name: each[0] if single else each for name, each in fields.items()}, at)
 

@@ -14,37 +14,11 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._checks import real_array
-from ...mesh._cells import Cells
 from ...mesh._layout import Layout
+from ...mesh._locate import as_cells
 from .._inputs import Categories, distinct_rows, named_fields, parameter_table
 
 # %% ../../../nbs/models/parametric/sweep.ipynb #cell-4
-def _are_tetrahedra(corners: Array, points: Array) -> bool:
-    if points.shape[1] < 3 or not len(corners) or corners.max() >= len(points):
-        return False
-    shared = np.isin(corners[1:], corners[0]).sum(axis=1)
-    if (shared >= 2).any():
-        return bool((shared == 3).any())
-    edges = points[corners[0, 1:]] - points[corners[0, 0]]
-    return bool(np.linalg.matrix_rank(edges) == 3)
-
-
-def _cells(cells: Any, points: Array) -> Cells:
-    if isinstance(cells, Cells):
-        return cells
-    corners = real_array(cells, "the cells")
-    kinds = {2: "line", 3: "triangle", 4: "quad", 8: "hexahedron"}
-    if corners.ndim != 2 or corners.shape[1] not in kinds or corners.dtype.kind not in "iu":
-        raise ValueError(
-            "cells must be a Cells, or whole numbers of shape (n_cells, 2, 3, 4 or 8), "
-            f"not {corners.dtype} of shape {corners.shape}"
-        )
-    kind = kinds[corners.shape[1]]
-    if kind == "hexahedron" and points.shape[1] < 3:
-        raise ValueError("cells with 8 points are hexahedra, which need three coordinates; for others, pass a Cells")
-    return Cells.from_blocks({"tetra" if kind == "quad" and _are_tetrahedra(corners, points) else kind: corners})
-
-
 def _location(name: str, shape: tuple[int, ...], layout: Layout, timed: bool) -> str:
     "Whether a field whose runs have this shape lies on the points or on the cells."
     what = f"a run of field {name!r} has shape {shape}" if name else f"a run has shape {shape}"
@@ -76,7 +50,7 @@ def array_layout(fields: Mapping[str, Any], names: Sequence[str], points: Any, c
     instants = np.array(real_array(times, "the times")) if timed else np.zeros(1)
     layout = Layout(tuple(names), {}, instants, points, steady=not timed)
     if cells is not None:
-        layout = replace(layout, cells=_cells(cells, points))
+        layout = replace(layout, cells=as_cells(cells, points))
     locations = {
         name or "prediction": _location(name, tuple(runs.shape[1:]), layout, timed) for name, runs in fields.items()
     }

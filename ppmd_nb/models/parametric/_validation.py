@@ -112,6 +112,8 @@ def mean_error(
     by_field = []
     for name in truth:
         exact, guess = truth[name], predicted[name]
+        if (1, *exact.shape) == guess.shape:  # one run, without the axis of runs
+            exact = np.asarray(exact)[None]
         if name in masks and exact.shape == guess.shape:
             exact, guess = np.where(masks[name].where, 0, exact), np.where(masks[name].where, 0, guess)
         by_field.append(relative_error(exact, guess, per_run=True))
