@@ -19,6 +19,7 @@ from .._file_errors import FileError, announce, listed
 from ..blockwise._memory import stays_on_disk
 from ..blockwise._workers import Workers
 from ._failures import Failures, check_values, without_failures
+from ._folders import read_alike
 from ._lazy import LazySnapshots
 from ppmd_nb.io._plan import (
     GEOMETRY,
@@ -95,7 +96,7 @@ class Gathering:
 
     def _listed(self, known: Sequence[list[Step]]) -> dict[int, list[Step]]:
         job = Listing(self._request.axes, None if self._request.steady else names_in_files(self._request.fields))
-        steps = dict(enumerate(known)) or self._each(job, dict(enumerate(self._paths)), "Listing")
+        steps = dict(enumerate(known)) or self._each(job, dict(enumerate(read_alike(self._paths))), "Listing")
         if not self._request.steady:
             return steps
         for run in _never_started(steps):

@@ -6,7 +6,6 @@
 __all__ = ['matches', 'runs_among', 'table_of_names']
 
 # %% ../../nbs/io/names.ipynb #cell-2
-import glob
 import os
 import re
 from collections.abc import Sequence
@@ -16,6 +15,7 @@ from .._file_errors import announce, listed
 from ..formats._csv import Table, folded
 from ..formats._registry import SUFFIXES, suffix_of
 from ._columns import COUNTERS
+from ._folders import matching
 
 # %% ../../nbs/io/names.ipynb #cell-5
 _INDEXES = (".pvd", ".series", ".xdmf", ".xmf")
@@ -23,9 +23,9 @@ _INDEXES = (".pvd", ".series", ".xdmf", ".xmf")
 
 def matches(path: Path) -> list[Path]:
     "The entries of a folder, or what a pattern with * or ? matches."
-    pattern = re.sub(r"\[([*?])\]", r"\1", glob.escape(str(path)))
-    pattern = os.path.join(glob.escape(str(path)), "*") if path.is_dir() else pattern
-    return sorted(map(Path, glob.glob(pattern)))
+    if path.is_dir():
+        return sorted(entry for entry in path.iterdir() if not entry.name.startswith("."))
+    return matching(path)
 
 
 def runs_among(entries: Sequence[Path]) -> list[Path]:

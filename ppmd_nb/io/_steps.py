@@ -6,7 +6,6 @@
 __all__ = ['Reader']
 
 # %% ../../nbs/io/steps.ipynb #cell-2
-import glob
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,7 +20,7 @@ from .._file_errors import FileError, announce, reading
 from ..formats._protocol import Opening, Source, SweepSource, check_dump_count
 from ..formats._protocol import Step as Step
 from ..formats._registry import SUFFIXES, Format, Rank, candidates, format_of
-from ._folders import by_piece, files_in, folder_times, latest_time_folder, wholes
+from ._folders import by_piece, files_in, folder_times, latest_time_folder, matching, wholes
 from ..mesh._dumps import Dump, Joiner, Wanted
 
 # %% ../../nbs/io/steps.ipynb #cell-5
@@ -69,8 +68,7 @@ def _files_of(path: Path) -> list[Path]:
     if path.is_dir():
         return files_in(path)
     if not path.exists() and re.search(r"[*?]", str(path)):
-        pattern = re.sub(r"\[([*?])\]", r"\1", glob.escape(str(path)))
-        return wholes([Path(name) for name in glob.glob(pattern)])
+        return wholes(matching(path))
     return [path]
 
 

@@ -23,18 +23,19 @@ from .._checks import MOST_PARAMETERS, MOST_RUNS
 from .._file_errors import announce, listed, reading
 from ..formats._csv import Table, folded, readings
 from ._columns import NOTES, Categories, categories_of, parameter_names, values_of
+from ._folders import is_there
 from ._names import matches, runs_among, table_of_names
 from ._sheet import Limit, are_units, guarded, open_table, place, places, without_first_row
 
 # %% ../../nbs/io/table.ipynb #cell-5
 def _located(folder: Path, text: str) -> Path | None:
-    if (folder / text).exists():
+    if is_there(folder / text):
         return folder / text
     path = Path(os.path.expanduser(text.replace("\\", "/")))
     for part in path.parts:
         if re.search(r"[*?]", part):
             return folder.joinpath(*path.parts[path.parts.index(part) :])
-        if (folder / part).exists():
+        if is_there(folder / part):
             folder = folder / part
             continue
         entries = list(folder.iterdir()) if folder.is_dir() else []
@@ -137,7 +138,8 @@ def read_run_names(given: Sequence[Path], names: Sequence[str] | None = None) ->
     "The runs in one folder, or that one pattern matches, or that are listed; in the order of their parameters."
     with reading(given[0] if len(given) == 1 else Path(f"{given[0]} and the others")):
         for each in given if len(given) > 1 else ():
-            each.stat()
+            if not is_there(each):
+                each.stat()  # which says why not
         entries = matches(given[0]) if len(given) == 1 else given
         if not entries:
             raise ValueError("nothing is there")

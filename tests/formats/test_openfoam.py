@@ -303,3 +303,11 @@ def test_sweep_of_serial_and_parallel_cases(tmp_path):
         decompose(tmp_path / f"nu_0.0{count}", count)
     sweep = read_sweep(tmp_path / "nu_*", "p")
     assert_array_equal(sweep.snapshots[:, -1], [solution(6, 10)["p"]] * 3)
+
+
+def test_a_sweep_in_which_one_case_was_converted(tmp_path):
+    cases = [write_case(tmp_path / f"nu_{number}") for number in (1, 2, 3)]
+    write_dump(cases[0] / "VTK/case_1.vtu", *square(), {"p": np.zeros(9), "Time": np.full(9, 10.0)})
+    (tmp_path / "runs.csv").write_text("path,nu\n" + "".join(f"nu_{n}/case.foam,{n}\n" for n in (1, 2, 3)))
+    for runs in (cases, [case / "case.foam" for case in cases], tmp_path / "nu_*/case.foam", tmp_path / "runs.csv"):
+        assert_array_equal(read_sweep(runs, "p").snapshots[:, 1], [solution(6, 2)["p"]] * 3)
