@@ -48,7 +48,9 @@ def _column(model: Surrogate, parameter: str | None) -> int:
 def _parameter_axis(axis: Any, model: Surrogate, column: int) -> None:
     axis.set_label_text(model.parameter_names_[column], parse_math=False)
     values = model.parameters_[:, column]
-    if logarithmic_parameters(model)[column] and values.max() > 3 * values.min():
+    if levels := model.categories_.get(model.parameter_names_[column]):
+        axis.set_ticks(range(len(levels)), levels, parse_math=False)
+    elif logarithmic_parameters(model)[column] and values.max() > 3 * values.min():
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if values.max() < 50 * values.min() else (1,)))
         axis.set_major_formatter("{x:g}")
@@ -225,7 +227,7 @@ def plot_latent(
     ax.set(xlabel="time", ylabel="latent coordinate")
     if column is not None:
         _parameter_axis(ax.xaxis, model, column)
-        if parts["curve"][0].min() <= 0:
+        if parts["curve"][0].min() <= 0 and ax.get_xscale() == "log":
             ax.set_xscale("linear")
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small", ncols=2)

@@ -274,3 +274,11 @@ def test_a_run_that_was_left_out_is_marked_where_it_can_be_seen(ax):
         plot_errors(PPMD().fit(positions, runs), ax=ax)
     ((x, y),) = next(line for line in ax.lines if line.get_label() == "left out").get_xydata()
     assert x == positions[5] and ax.get_ylim()[0] < y < ax.get_ylim()[1]
+
+
+@pytest.mark.parametrize("plot", [plot_errors, plot_latent])
+def test_a_category_is_labelled_by_its_levels(plot):
+    rates = np.tile([1, 1.5, 2], 2)
+    runs = np.outer(rates + np.repeat([0, 5], 3), [1, 2])
+    model = PODGPR(1).fit({"model": ["keps"] * 3 + ["sst"] * 3, "rate": rates}, runs)
+    assert [label.get_text() for label in plot(model).get_xticklabels()] == ["keps", "sst"]
