@@ -248,6 +248,7 @@ website:
                   - formats/openfoam/mesh.ipynb
                   - formats/openfoam/case.ipynb
                   - formats/vtk/pipelines.ipynb
+                  - formats/vtk/ensight.ipynb
                   - formats/tecplot.ipynb
                   - formats/grids.ipynb
                   - formats/netcdf.ipynb

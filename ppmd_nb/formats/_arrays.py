@@ -88,12 +88,19 @@ class ArrayFile:
         return [Dump(self._mesh.points, self._mesh.cells, fields, None, self._notes if wanted is None else [])]
 
 
+def _is_on_axes(archive: Any) -> bool:
+    "Whether an archive has coordinates `x` and times `t`, and an array over both."
+    if {"points", "times", "snapshots"} & {*archive} or not {"x", "t"} <= {*archive}:
+        return False
+    return bool(archive["t"].squeeze().ndim == 1 and any(each.squeeze().ndim > 1 for each in archive.values()))
+
+
 def open_arrays(path: Path, opening: Opening) -> Source:
-    if opening.axes is None:
-        return ArrayFile(path, opening)
     if isinstance(content := _open(path), np.ndarray):
-        return BareArrays({"values": content}, opening)
+        return ArrayFile(path, opening) if opening.axes is None else BareArrays({"values": content}, opening)
     with content:
+        if opening.axes is None and not _is_on_axes(content):
+            return ArrayFile(path, opening)
         return BareArrays({name: each for name, each in content.items() if each.dtype.kind in "fiubc"}, opening)
 
 # %% ../../nbs/formats/arrays.ipynb #cell-8

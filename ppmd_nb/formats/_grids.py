@@ -51,60 +51,99 @@ def flattened(values: Array, roles: str) -> Array:
 
 # %% ../../nbs/formats/grids.ipynb #cell-6
 _TIME_NAMES = ("t", "time", "times", "tt", "tspan", "t_star")
-_POINT_NAMES = ("points", "nodes", "coords", "coordinates", "xy", "xyz", "x_star")
+_POINT_NAMES = ("points", "nodes", "coords", "coordinates", "xy", "xyz")
+_AXIS_NAMES = {role: (role, role + role, f"{role}_star") for role in "xyz"}
 _CELL_NAMES = ("triangles", "tri")
 _MOST_COMPONENTS = 9
+
+
+def _real_arrays(arrays: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
+    for name, values in arrays.items():
+        if values.dtype.kind == "c" and values.imag.any():
+            yield from [(f"real({name})", values.real), (f"imag({name})", values.imag)]
+        elif values.size:
+            yield name, values.real
+
+
+def _without_repeats(matrices: Mapping[str, Array]) -> dict[str, Array]:
+    "Matrices of one shape, without the axes along which none of them changes."
+    axes = range(next(iter(matrices.values())).ndim)
+    kept = tuple(slice(None) if any(np.ptp(each, axis).any() for each in matrices.values()) else 0 for axis in axes)
+    return {role: each[kept] for role, each in matrices.items()}
 
 
 class BareArrays:
     "The dumps in arrays whose axes have no names. `first_number` is that of the first point, in a list of triangles."
 
     def __init__(self, arrays: Mapping[str, Array], opening: Opening, first_number: int = 0) -> None:
-        self._arrays = {name: np.squeeze(values) for name, values in arrays.items() if values.size}
+        self._arrays = {name: np.squeeze(values) for name, values in _real_arrays(arrays)}
         self._axes = None if opening.axes is None else parsed_axes(opening.axes)
-        stamps = self._take(_TIME_NAMES, (0, 1))
-        self._is_one_dump = opening.is_dump if stamps is None else stamps.ndim == 0
-        self._sizes = {} if stamps is None or self._is_one_dump else {"t": len(stamps)}
+        stamps, moment = self._take(_TIME_NAMES, (1,)), self._take(_TIME_NAMES, (0,))
+        self._is_one_dump = stamps is None and (opening.is_dump or moment is not None)
+        self._sizes = {} if stamps is None else {"t": len(stamps)}
         self._find_coordinates()
         triangles = self._take(_CELL_NAMES, (2,)) if "n" in self._sizes else None
+        triangles = triangles.T if triangles is not None and triangles.shape[1] != 3 else triangles
         self._cells = None if triangles is None else Cells.from_blocks({"triangle": triangles - first_number})
         self._arrays = {name: values for name, values in self._arrays.items() if values.ndim}
         self._mesh: Dump | None = None
         self._roles = {name: self._readings(values.shape) for name, values in self._arrays.items()}
         clear = {name: found[0] for name, found in self._roles.items() if len(found) == 1}
-        if not clear or (self._axes and self._axes not in clear.values()):
+        largest = max(clear, key=lambda name: ("t" in clear[name], self._arrays[name].size), default="")
+        is_timed = "t" in clear.get(largest, "")
+        may_be_timed = largest and not is_timed and self._sizes.get("t") in self._arrays[largest].shape
+        if not clear or (self._axes not in clear.values() if self._axes else may_be_timed):
             raise ValueError(self._problem(max(self._arrays, key=lambda name: self._arrays[name].size, default=None)))
-        largest = max(clear, key=lambda name: self._arrays[name].size)
         self._sizes = dict(zip(clear[largest], self._arrays[largest].shape, strict=True)) | self._sizes
         self._space = [role for role in SPACE if role in clear[largest]]
-        check_dump_count(count := self._sizes.get("t", 1))
+        check_dump_count(count := self._sizes["t"] if is_timed else 1)
+        stamps = stamps if is_timed else moment
         self.times: list[float | None] = [None] * count
         if stamps is not None:
             self.times = [as_time(stamp) for stamp in stamps.reshape(-1, 1)]
 
+    def _find(self, names: Sequence[str], ranks: Sequence[int]) -> str:
+        "The first of these names, in either case, that an array has. T is more often a temperature."
+        forms = (form for each in names for form in (each, each.capitalize(), each.upper()) if form != "T")
+        return next((name for name in forms if name in self._arrays and self._arrays[name].ndim in ranks), "")
+
     def _take(self, names: Sequence[str], ranks: Sequence[int]) -> Array | None:
-        "The first array that has one of these names, in either case. It is then no field."
-        for name in (form for each in names for form in (each, each.capitalize(), each.upper())):
-            # T is more often a temperature.
-            if name != "T" and name in self._arrays and self._arrays[name].ndim in ranks:
-                return self._arrays.pop(name)
-        return None
+        "The first array that has one of these names. It is then no field."
+        return self._arrays.pop(self._find(names, ranks), None)
+
+    def _take_matrices(self) -> dict[str, Array]:
+        "The coordinates that are stored with several axes."
+        names = {role: name for role, forms in _AXIS_NAMES.items() if (name := self._find(forms, (2, 3, 4)))}
+        if not names:
+            return {}
+        shape = self._arrays[next(iter(names.values()))].shape
+        found = _without_repeats({r: self._arrays[n] for r, n in names.items() if self._arrays[n].shape == shape})
+        rank = next(iter(found.values())).ndim
+        if rank != 1 and (len(found) == 1 or rank not in (2, 3)):
+            return {}
+        for role in found:
+            del self._arrays[names[role]]
+        return found
+
+    def _take_points(self, names: Sequence[str]) -> Array | None:
+        name = self._find(names, (2,))
+        points = self._arrays.pop(name) if name and min(self._arrays[name].shape) <= 3 else None
+        return points.T if points is not None and points.shape[1] > 3 else points
 
     def _find_coordinates(self) -> None:
-        self._vectors = {r: v for r in "xyz" if (v := self._take([r, r + r], (1,))) is not None}
-        self._matrices = {r: v for r in "xyz" if (v := self._take([r, r + r], (2, 3))) is not None}
-        self._points = self._take(_POINT_NAMES, (2,))
-        if self._points is None and list(self._matrices) == ["x"] and not self._vectors:
-            self._points = self._matrices.pop("x") if min(self._matrices["x"].shape) <= 3 else None
+        self._vectors = {r: v for r, names in _AXIS_NAMES.items() if (v := self._take(names, (1,))) is not None}
+        found = self._take_matrices()
+        self._vectors = {role: values for role, values in found.items() if values.ndim == 1} | self._vectors
+        self._matrices = {role: values for role, values in found.items() if values.ndim > 1}
+        self._points = self._take_points(_POINT_NAMES if self._vectors else (*_POINT_NAMES, *_AXIS_NAMES["x"]))
         if self._points is not None:
-            self._points = self._points.T if self._points.shape[1] > 3 else self._points
             self._sizes["n"] = len(self._points)
         elif len(self._vectors) > 1 and len({len(each) for each in self._vectors.values()}) == 1:
             self._sizes["n"] = len(next(iter(self._vectors.values())))
         self._sizes |= {role: len(values) for role, values in self._vectors.items()}
         self._block = ""  # the roles of the coordinate matrices' own axes, which a field shares
-        if len(self._matrices) > 1 and len(shapes := {each.shape for each in self._matrices.values()}) == 1:
-            shape = shapes.pop()
+        if self._matrices:
+            shape = next(iter(self._matrices.values())).shape
             self._block = self._directions(shape)
             self._sizes |= dict(zip(self._block, shape, strict=True))
 
@@ -183,7 +222,7 @@ class BareArrays:
                 now = values[tuple(index if role == "t" else slice(None) for role in roles)]
                 fields["point", name] = flattened(now, roles.replace("t", ""))
             elif wanted is None:
-                notes.append(f"{name!r} is left out, as its shape {values.shape} does not plainly fit the others")
+                notes.append(f"{name!r} is left out, as its shape {values.shape} does not plainly fit; see `axes`")
             else:
                 raise ValueError(self._problem(name))
         return [Dump(mesh.points, mesh.cells, fields, None, notes)]

@@ -24,7 +24,7 @@ _DEEPEST = 5  # structs within structs
 
 def _members(struct: Mapping[str, Any], place: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Array]]:
     for name, value in struct.items():
-        if name.startswith(("__", "#")) or len(place) > _DEEPEST:
+        if name.startswith(("__", "#")) or len(place) > _DEEPEST or "MATLAB_sparse" in getattr(value, "attrs", ()):
             continue
         if isinstance(value, Mapping):
             yield from _members(value, (*place, name))

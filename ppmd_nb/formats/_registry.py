@@ -15,16 +15,17 @@ from ._arrays import open_arrays
 from ._exodus import CONTINUED, ExodusFile, exodus_steps, exodus_whole
 from ._gmsh import GmshFile, has_views
 from ._matlab import open_matlab
-from ._netcdf import GriddedFile, is_zarr
+from ._netcdf import GriddedFile, is_zarr, open_zarr
 from ._protocol import Opening, Source, Step
 from ._tecplot import TecplotFile, is_tecplot
 from ._xdmf import XdmfFile
 from .openfoam._case import FoamCase, foam_steps, is_case
 from .tables._comsol import ComsolFile, is_comsol
 from .tables._points import PointTable, first_of_surface, is_table
+from .vtk._ensight import EnSightCase
 from .vtk._files import VTK_SUFFIXES
 from .vtk._indexes import PARALLEL, VtkDump, pvd_steps, series_steps
-from .vtk._pipelines import CgnsFile, EnSightCase, VtkHdfFile, is_vtkhdf
+from .vtk._pipelines import CgnsFile, VtkHdfFile, is_vtkhdf
 
 # %% ../../nbs/formats/registry.ipynb #cell-4
 class Rank(IntEnum):
@@ -109,13 +110,14 @@ FORMATS = (
     Format("CGNS", (".cgns",), Rank.EXPORT, CgnsFile),
     Format("Tecplot ASCII", (".dat", ".tec", ".tp", ".plt"), Rank.EXPORT, TecplotFile, recognises=is_tecplot),
     Format("NetCDF", (".nc", ".nc4", ".cdf", ".netcdf"), Rank.DATA, GriddedFile),
-    Format("Zarr", (".zarr", ANY), Rank.DATA, GriddedFile, recognises=is_zarr),
+    Format("Zarr", (".zarr", ANY), Rank.DATA, open_zarr, recognises=is_zarr),
     Format("MATLAB", (".mat",), Rank.DATA, open_matlab),
     Format("COMSOL spreadsheet", (".txt", ".csv", ".dat"), Rank.DATA, ComsolFile, recognises=is_comsol),
     Format("OpenFOAM sample", (".raw",), Rank.TABLE, PointTable, _one_dump, is_table, first_of_surface),
     Format("table of points", (".csv", ".tsv", ".txt", ".dat", ".xy", ANY), Rank.TABLE, PointTable, None, is_table),
     _foreign("Binary SU2 restart", ".dat", "add PARAVIEW or RESTART_ASCII to OUTPUT_FILES", _starts(_SU2_MARK)),
     _foreign("Fluent data", ".dat", _FROM_FLUENT, _starts(b"(")),
+    _foreign("Bare XY plot", ".xy", "use `setFormat csv` in OpenFOAM, or export ASCII solution data from Fluent"),
     _foreign("CalculiX", ".frd", "convert it with ccx2paraview"),
     _foreign("Abaqus", ".odb .fil", "convert it to .vtu in Abaqus's Python, with ODB2VTK for example"),
     _foreign("Fluent", ".cas .cas.h5 .dat.h5 .cas.gz .dat.gz .cdat", _FROM_FLUENT),
@@ -128,6 +130,7 @@ FORMATS = (
     _foreign("Binary Tecplot", ".plt .szplt", "write it as ASCII (.dat) from Tecplot or from the solver"),
     _foreign("LS-DYNA", ".d3plot", _VIA_PARAVIEW),
     _foreign("Nek5000", ".nek5000", _VIA_PARAVIEW),
+    _foreign("PLOT3D", ".q .p3d", _VIA_PARAVIEW),
     _foreign("Silo", ".silo", _VIA_PARAVIEW),
     _foreign("Plain HDF5", ".h5 .hdf5", "give the .xdmf file that describes it, or save its arrays as .npz"),
     Format("Gmsh mesh", (".msh",), Rank.MESH, GmshFile),

@@ -16,15 +16,28 @@ import numpy as np
 from .._arrays import Array
 from ._protocol import Opening, check_dump_count
 from .openfoam._mesh import Faces, cells_of
-from .tables._points import direction_of, text_of
+from .tables._points import coordinates_among, text_of
 from ..mesh._cells import CODES, SHAPES, Cells, offsets_of, structured_cells, take_rows
 from ..mesh._dumps import Dump, Wanted
 
 # %% ../../nbs/formats/tecplot.ipynb #cell-5
 _RECORD = re.compile(r"^[ \t]*(TITLE|FILETYPE|VARIABLES|ZONE|TEXT|GEOMETRY|CUSTOMLABELS|\w+AUXDATA)\b", re.I | re.M)
-_SETTING = re.compile(r'[\s,]*((?:AUXDATA\s+)?[A-Z][\w.]*)\s*=\s*("(?:\\"|[^"])*"|\([^)]*\)|[^\s,]+)', re.I)
+_TEXT = r""""(?:\\"|[^"])*"|'[^']*'"""
+_SETTING = re.compile(rf"[\s,]*((?:AUXDATA\s+)?[A-Z][\w.]*)\s*=\s*({_TEXT}|\([^)]*\)|\d+(?=[A-Z]+\s*=)|[^\s,]+)", re.I)
+_WITHIN_LINE = re.compile(rf"({_TEXT})|\b(?=VARIABLES\s*=|ZONE\s+\w+\s*=)", re.I)
+_TIME_IN_TITLE = re.compile(r"\b(?:T\s*=|TIME\s*[=:]?)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[ED][-+]?\d+)?)")
 _FIRST_ROW = re.compile(r"^[ \t]*[-+.\d]", re.M)
 _OLD_NAMES = {"N": "NODES", "E": "ELEMENTS", "F": "DATAPACKING", "ET": "ZONETYPE"}
+
+
+def _records(text: str) -> list[tuple[str, str]]:
+    "Each record's keyword and the text after it. Comments are dropped."
+
+    def apart(line: re.Match[str]) -> str:
+        return "" if line[1] == "#" else _WITHIN_LINE.sub(lambda found: found[1] or "\n", line[0])
+
+    parts = _RECORD.split(re.sub(r"^[ \t]*([#A-Za-z]).*", apart, text, flags=re.M))
+    return list(zip(map(str.upper, parts[1::2]), parts[2::2], strict=True))
 
 
 def _numbers(text: str, most: int) -> Array:
@@ -32,6 +45,9 @@ def _numbers(text: str, most: int) -> Array:
     try:
         return np.array(text.split(), float)
     except ValueError:
+        if "***" in text:
+            raise ValueError("it has asterisks where a number did not fit its Fortran format") from None
+        text = re.sub(r"(?<=[\d.])(?=-\d*\.)", " ", text)
         text = re.sub(r"(?<=[\d.])(?:[dD]|(?=[-+]\d{3}\b))", "e", text)  # Fortran's exponents
     words = [word.rpartition("*") for word in text.split()]
     counts = [min(int(count or 1), most) for count, _, _ in words]
@@ -41,6 +57,7 @@ def _numbers(text: str, most: int) -> Array:
 def _variable_lists(text: str) -> dict[int, str]:
     "From `([1-2]=A, [4])` to what is said of each variable, counted from 0."
     found: dict[int, str] = {}
+    text = text if "[" in text else re.sub(r"([\d-]+)\s*=", r"[\1]=", text)  # some writers leave the brackets out
     for numbers, value in re.findall(r"\[([^\]]*)\]\s*(?:=\s*(\w+))?", text):
         for first, last in re.findall(r"(\d+)(?:\s*-\s*(\d{1,5}))?", numbers):
             found |= dict.fromkeys(range(int(first) - 1, int(last or first)), value)
@@ -88,8 +105,12 @@ class _Zone:
                 found[2].upper().strip('"'),
                 found.end(),
             )
-        self._text, self._n_variables, get = text[at:], n_variables, self._settings.get
-        self.time = float(_numbers(stamp, 1)[0]) if (stamp := get("SOLUTIONTIME")) else None
+        self._text, get = text[at:], self._settings.get
+        self.n_variables = n_variables or len(self._first_row)
+        in_title = _TIME_IN_TITLE.search(get("T", ""))
+        stamp = get("SOLUTIONTIME") or (in_title and in_title[1])
+        self.time = float(_numbers(stamp, 1)[0]) if stamp else None
+        self.strand = int(get("STRANDID", 0))
         self._kind = get("ZONETYPE", "QUADRILATERAL" if "FE" in get("DATAPACKING", "") else "ORDERED").removeprefix(
             "FE"
         )
@@ -105,10 +126,14 @@ class _Zone:
     def _owner(self, variable: int) -> "_Zone":
         return self._shared.get(variable, self)
 
+    @property
+    def _first_row(self) -> Array:
+        return _numbers(self._text.lstrip(", \t\r\n").partition("\n")[0], 1)
+
     @cached_property
     def _stream(self) -> Array:
         sizes = [int(self._settings.get(key, 1)) for key in ("I", "J", "K", "NODES", "ELEMENTS")]
-        return _numbers(self._text, self._n_variables * max(prod(sizes[:3]), *sizes[3:]))
+        return _numbers(self._text, self.n_variables * max(prod(sizes[:3]), *sizes[3:]))
 
     @cached_property
     def shape(self) -> list[int]:
@@ -116,8 +141,14 @@ class _Zone:
         if self._kind != "ORDERED":
             return [int(self._settings.get("NODES") or self._settings["I"])]
         if not self._settings.keys() & set("IJK"):
-            return [len(self._stream) // self._n_variables]
+            return [len(self._stream) // self.n_variables]
         return [int(self._settings.get(key, 1)) for key in "KJI"]
+
+    @property
+    def dimension(self) -> int:
+        if self._kind == "ORDERED":
+            return max(sum(int(self._settings.get(key, 1)) > 1 for key in "IJK"), 1)
+        return {"LINESEG": 1, "TRIANGLE": 2, "QUADRILATERAL": 2, "POLYGON": 2}.get(self._kind, 3)
 
     @property
     def _n_cells(self) -> int:
@@ -128,14 +159,14 @@ class _Zone:
     @cached_property
     def _parts(self) -> tuple[dict[int, Array], Array]:
         "The variables that it stores, and the numbers after them."
-        own = [n for n in range(self._n_variables) if n not in self._shared and n not in self._passive]
+        own = [n for n in range(self.n_variables) if n not in self._shared and n not in self._passive]
         ends = offsets_of([self._n_cells if n in self.on_cells else prod(self.shape) for n in own])
         has_more = self._kind != "ORDERED" or "FACENEIGHBORCONNECTIONS" in self._settings
         if len(self._stream) < ends[-1] or (len(self._stream) > ends[-1] and not has_more):
             raise ValueError(f"a zone has {len(self._stream)} values in place of {ends[-1]}")
-        values, first_row = self._stream[: ends[-1]], self._text.strip().partition("\n")[0]
+        values = self._stream[: ends[-1]]
         # Writers disagree on the default, so the first row's length tells.
-        is_row = not self.on_cells and ("ZONETYPE" not in self._settings or len(_numbers(first_row, 1)) == len(own))
+        is_row = not self.on_cells and ("ZONETYPE" not in self._settings or len(self._first_row) == len(own))
         if "POINT" in self._settings.get("DATAPACKING", "POINT" if is_row else "BLOCK"):
             columns = list(values.reshape(prod(self.shape), len(own)).T)
         else:
@@ -158,6 +189,8 @@ class _Zone:
             size = SHAPES[CODES[_KINDS[self._kind]]].size
             if len(rest) < size * self._n_cells:
                 raise ValueError("it is cut short in a zone's cells")
+            if len(rest) > size * self._n_cells and "FACENEIGHBORCONNECTIONS" not in self._settings:
+                raise ValueError(f"a zone has {len(rest)} node numbers for {self._n_cells} cells of {size} nodes")
             return Cells.from_blocks({_KINDS[self._kind]: rest[: size * self._n_cells].reshape(-1, size)})
         if self._kind not in ("POLYGON", "POLYHEDRON"):
             raise ValueError(f"zones of the type {self._kind} are not supported")
@@ -169,39 +202,55 @@ class _Zone:
         return _polyhedra(sizes, nodes, left, right)
 
 # %% ../../nbs/formats/tecplot.ipynb #cell-12
+_HEAD_BYTES = 2**16  # within which the first record must lie
+_MARK = re.compile(rb"(?:^|\xef\xbb\xbf)[ \t]*(?:(?:TITLE\s*=.*)?VARIABLES\s*[=\"]|ZONE\b[\s,]*\w+\s*=)", re.I | re.M)
+
+
 def is_tecplot(path: Path) -> bool:
     with path.open("rb") as file:
-        return re.search(rb"(?:^|\xef\xbb\xbf)[ \t]*VARIABLES\s*=", file.read(4096), re.I | re.M) is not None
+        head = file.read(_HEAD_BYTES)
+    return not head.startswith(b"#!") and _MARK.search(head) is not None
+
+
+def _names_and_zones(text: str) -> tuple[list[str], list[_Zone]]:
+    names: list[str] = []
+    zones: list[_Zone] = []
+    for keyword, body in _records(text):
+        if keyword == "FILETYPE" and "SOLUTION" in body.upper():
+            raise ValueError("it is a solution without its grid; write both to one file")
+        if keyword == "VARIABLES":
+            end = row.start() if (row := _FIRST_ROW.search(body)) else len(body)
+            given = [name.strip("\"'").strip() for name in re.findall(r"\"[^\"]*\"|'[^']*'|[^\s,=\\]+", body[:end])]
+            if zones and given != names:
+                raise ValueError("its zones have different variables; write each kind to a file of its own")
+            names, body = given, body[end:]
+        if keyword == "ZONE" or (keyword == "VARIABLES" and body):
+            zones.append(_Zone(body, len(names), zones))
+            names = names or [f"V{number + 1}" for number in range(zones[0].n_variables)]
+    if not zones:
+        raise ValueError("it has no zone")
+    return names, zones
+
+
+def _look_like_steps(pieces: list[Dump]) -> bool:
+    "Whether all are as large as the first, with their centres inside its box, as when a mesh moves."
+    first, *others = (piece.points for piece in pieces)
+    if not others or any(len(points) != len(first) for points in others):
+        return False
+    centres = np.array([points.mean(axis=0) for points in others])
+    return bool(np.allclose(centres, centres.clip(first.min(axis=0), first.max(axis=0))))
 
 
 class TecplotFile:
     "The dumps in a Tecplot ASCII file."
 
     def __init__(self, path: Path, opening: Opening | None = None) -> None:
-        parts = _RECORD.split(re.sub(r"^[ \t]*#.*", "", text_of(path), flags=re.M))
-        if re.search(r"FILETYPE\s*=\s*SOLUTION", "".join(parts[:7])[:4096], re.I):
-            raise ValueError("it is a solution without its grid; write both to one file")
-        self._names: list[str] = []
-        zones: list[_Zone] = []
-        for keyword, text in zip(map(str.upper, parts[1::2]), parts[2::2], strict=True):
-            if keyword == "VARIABLES":
-                end = row.start() if (row := _FIRST_ROW.search(text)) else len(text)
-                self._names = [
-                    name.strip("\"'").strip() for name in re.findall(r"\"[^\"]*\"|'[^']*'|[^\s,=\\]+", text[:end])
-                ]
-                text = text[end:]
-            if keyword == "ZONE" or (keyword == "VARIABLES" and text):
-                zones.append(_Zone(text, len(self._names), zones))
-        if not zones:
-            raise ValueError("it has no zone")
-        self._axes: dict[int, int] = {}  # the variable that holds each coordinate
-        for variable, name in enumerate(self._names):
-            if (direction := direction_of(name)) is not None:
-                self._axes.setdefault(direction, variable)
-        if not self._axes:  # then Tecplot takes the first variables
-            self._axes = {n: n for n in range(max(int((np.array(zones[0].shape) > 1).sum()), 1))}
-            if zones[0].cells and len(zones[0].shape) == 1:
-                self._axes = {n: n for n in range(SHAPES[zones[0].cells.types[0]].dimension)}
+        self._names, zones = _names_and_zones(text_of(path))
+        self._axes = coordinates_among(self._names)  # the variable that holds each coordinate
+        dimension = zones[0].dimension
+        is_polar = self._axes.get(0) == 0 and self._names[0].lower() == "r" and dimension > 1
+        if len(self._axes) < dimension or is_polar:
+            self._axes = {n: n for n in range(dimension)}
         self._dumps = self._grouped(zones)
         check_dump_count(len(self._dumps))
         self.times = [dump[0].time for dump in self._dumps]
@@ -214,11 +263,13 @@ class TecplotFile:
 
     def _grouped(self, zones: list[_Zone]) -> list[list[_Zone]]:
         by_time: dict[float | None, list[_Zone]] = {}
+        has_strands = any(zone.strand for zone in zones)
         for zone in zones:
-            by_time.setdefault(zone.time, []).append(zone)
+            by_time.setdefault(None if has_strands and not zone.strand else zone.time, []).append(zone)
         lasting = by_time.pop(None, []) if len(by_time) > 1 else []
-        if len(by_time) > 1 or lasting:
-            return [dump + lasting for dump in by_time.values()]
+        return [dump + lasting for group in by_time.values() for dump in self._repeats(group)]
+
+    def _repeats(self, zones: list[_Zone]) -> list[list[_Zone]]:
         dumps = [zones[:1]]
         for zone in zones[1:]:
             if zone.shape == zones[0].shape and np.array_equal(self._points(zone), self._points(zones[0])):
@@ -238,4 +289,8 @@ class TecplotFile:
                 if variable not in self._axes.values() and (wanted is None or name in wanted)
             }
             pieces.append(Dump(self._points(zone), zone.cells, fields, is_block=True))
+        if self.times[index] is None and _look_like_steps(pieces):
+            pieces[0].notes.append(
+                "its zones overlap, and are read as blocks; if they are steps, give each a SOLUTIONTIME"
+            )
         return pieces

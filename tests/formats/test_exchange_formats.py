@@ -8,7 +8,7 @@ from solver_files import linear, square
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOGeometry import vtkTecplotReader
 
-from ppmd_nb.io import read_run
+from ppmd_nb.io import DataWarning, read_run
 
 pytestmark = pytest.mark.filterwarnings("error::ppmd_nb.io.DataWarning")
 POINTS, TRIANGLES = square()
@@ -45,6 +45,64 @@ def test_ensight_gives_the_volume_without_its_walls(tmp_path):
         read_run(tmp_path)
 
 
+def binary(*items, order="<"):
+    """Lines of 80 bytes, integers and floats."""
+    arrays = [np.array(each, "S80") if isinstance(each, str) else np.asarray(each) for each in items]
+    return b"".join(a.astype({"i": f"{order}i4", "f": f"{order}f4"}.get(a.dtype.kind, "S80")).tobytes() for a in arrays)
+
+
+def write_ensight(folder, model, variables, sets, order="<"):
+    head = ["C Binary", "a", "b", "node id given", "element id given", "extents", np.arange(6.0), "part", 1, "plate"]
+    cells = ["tria3", 6, np.arange(6), TRIANGLES[:6] + 1, "nsided", 2, [6, 7], [3, 3], TRIANGLES[6:] + 1]
+    for step in (0, 1):
+        nodes = ["coordinates", 9, np.arange(9), POINTS.T + step]
+        (folder / f"geo{step}").write_bytes(binary(*head, *nodes, *cells, order=order))
+        values = binary("p", "part", 1, "coordinates", linear(POINTS, TIMES[step]), order=order)
+        (folder / f"p{step}").write_bytes(values)
+    text = f"FORMAT\ntype: ensight gold\nGEOMETRY\nmodel: {model}\nVARIABLE\n"
+    text += "".join(f"scalar per node: {each}\n" for each in variables) + "TIME\n"
+    for number, times in enumerate(sets, 1):
+        text += f"time set: {number}\nnumber of steps: {len(times)}\nfilename start number: 0\nfilename increment: 1\n"
+        text += f"time values: {lines(times)}"
+    (folder / "a.case").write_text(text)
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_binary_ensight_geometry_that_is_cut_short(tmp_path, order):
+    write_ensight(tmp_path, "geo0", ["1 p p*"], [TIMES], order)
+    assert_allclose(read_run(tmp_path).fields["p"], [linear(POINTS, time) for time in TIMES], rtol=1e-6)
+    whole = (tmp_path / "geo0").read_bytes()
+    for length in range(len(whole) - 1, 80, -50):
+        (tmp_path / "geo0").write_bytes(whole[:length])
+        with pytest.raises(ValueError, match="geo0 is cut short"):
+            read_run(tmp_path)
+
+
+def test_ensight_variables_with_times_of_their_own(tmp_path):
+    write_ensight(tmp_path, "1 geo0", ["2 p p*", "3 q p*"], [[0], TIMES, [0.1, 0.4]])
+    with pytest.warns(DataWarning, match="'q' is left out"):
+        run = read_run(tmp_path)
+    assert_array_equal(run.times, TIMES)
+    assert_allclose(run.fields["p"], [linear(POINTS, time) for time in TIMES], rtol=1e-6)
+
+
+def test_ensight_steps_in_one_file(tmp_path):
+    write_ensight(tmp_path, "1 1 geo", ["1 1 p p"], [TIMES])
+    with (tmp_path / "a.case").open("a") as file:
+        file.write("FILE\nfile set: 1\nnumber of steps: 2\n")
+    for name, head in [("geo", binary("C Binary")), ("p", b"")]:
+        steps = [(tmp_path / f"{name}{step}").read_bytes().removeprefix(head) for step in (0, 1)]
+        marked = [binary("BEGIN TIME STEP") + step + binary("END TIME STEP") for step in steps]
+        (tmp_path / name).write_bytes(head + b"".join(marked))
+    with pytest.warns(DataWarning, match="the mesh moves"):
+        run = read_run(tmp_path)
+    assert_array_equal(run.geometry, [POINTS, POINTS + 1])
+    assert_allclose(run.fields["p"], [linear(POINTS, time) for time in TIMES], rtol=1e-6)
+    (tmp_path / "p").write_bytes(marked[0])
+    with pytest.raises(ValueError, match="p is cut short"):
+        read_run(tmp_path)
+
+
 def cgns_node(parent, name, label, data=None):
     node = parent.create_group(name, track_order=True)
     data = np.frombuffer(data.encode(), "i1") if isinstance(data, str) else data
@@ -57,8 +115,8 @@ def cgns_node(parent, name, label, data=None):
     return node
 
 
-def test_cgns_with_times_and_a_vector(tmp_path, capfd):
-    with h5py.File(tmp_path / "a.cgns", "w", track_order=True) as file:
+def write_cgns(path):
+    with h5py.File(path, "w", track_order=True) as file:
         for key, text, size in [
             ("name", "HDF5 MotherNode", 33),
             ("label", "Root Node of HDF5 File", 33),
@@ -85,9 +143,43 @@ def test_cgns_with_times_and_a_vector(tmp_path, capfd):
                 cgns_node(solution, f"Velocity{axis}", "DataArray_t", time * values)
         names = np.array([list(f"Flow{step}".ljust(32).encode()) for step in (0, 1)], "i1")
         cgns_node(cgns_node(zone, "Steps", "ZoneIterativeData_t"), "FlowSolutionPointers", "DataArray_t", names)
+
+
+def test_cgns_with_times_and_a_vector(tmp_path, capfd):
+    write_cgns(tmp_path / "a.cgns")
     assert_linear(read_run(tmp_path / "a.cgns"))
     assert_array_equal(read_run(tmp_path / "a.cgns", "Velocity").fields["Velocity"][1], 0.7 * POINTS)
     assert capfd.readouterr() == ("", "")
+
+
+def cgns_without(path, *nodes):
+    write_cgns(path)
+    with h5py.File(path, "r+") as file:
+        for node in nodes:
+            del file[f"Base/{node}"]
+    return path
+
+
+@pytest.mark.parametrize(("lost", "time"), [(["Zone/Flow0", "Zone/Steps"], 0.7), (["Zone/Flow1"], 0.1)])
+def test_cgns_solution_is_not_repeated_for_other_times(tmp_path, lost, time):
+    run = read_run(cgns_without(tmp_path / "a.cgns", *lost))
+    assert run.times.tolist() == [time]
+    assert_allclose(run.fields["p"], [linear(POINTS, time)])
+
+
+def test_cgns_solutions_without_pointers(tmp_path):
+    with pytest.raises(ValueError, match=r"FlowSolutionPointers.*Flow0, Flow1"):
+        read_run(cgns_without(tmp_path / "a.cgns", "Zone/Steps"))
+    with pytest.warns(DataWarning, match="Flow0, Flow1, only the first"):
+        run = read_run(cgns_without(tmp_path / "b.cgns", "Zone/Steps", "Steps"))
+    assert_allclose(run.fields["p"], [linear(POINTS, 0.1)])
+
+
+def test_cgns_array_that_vtk_cannot_read(tmp_path):
+    with h5py.File(cgns_without(tmp_path / "a.cgns", "Zone/Flow1/p/ data"), "r+") as file:
+        file["Base/Zone/Flow1/p/ data"] = np.ones(4)
+    with pytest.raises(ValueError, match="damaged"):
+        read_run(tmp_path / "a.cgns")
 
 
 def test_transient_vtkhdf(tmp_path):

@@ -7,7 +7,8 @@ __all__ = ['is_comsol', 'ComsolFile']
 
 # %% ../../../nbs/formats/tables/comsol.ipynb #cell-2
 import re
-from itertools import takewhile
+from collections.abc import Sequence
+from itertools import pairwise, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -20,24 +21,43 @@ from ...mesh._dumps import Dump, Key, Wanted
 
 # %% ../../../nbs/formats/tables/comsol.ipynb #cell-5
 _VALUE = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?:[-+][\d.]+(?:[eE][-+]?\d+)?i|i)?"
-_SETTING = rf"[\w.]+={_VALUE}(?:\[[^\]]*\]| [^\s,;=@(]+(?=[,;] ?[\w.]+=|\"|$| +[^\s(@]|,))?"
-_HEADING = re.compile(
-    rf"[\s,;\"]*(?P<name>[^\s,;\"@(]*(?:\((?:[^()]|\([^()]*\))*\)[^\s,;\"@(]*)*)"
-    rf"(?: \((?:[^()]|\([^()]*\))*\))?"
-    rf"(?: @ (?:(?P<number>\d+)(?![\w.=]):? ?)?(?P<settings>(?:{_SETTING}(?:[,;] ?(?=[\w.]+=))?)*))?"
-)
+_SETTING = rf"[\w.]+={_VALUE}"
+_SETTINGS = re.compile(rf"(?:(\d+)(?![\w.=]):? ?)?((?:{_SETTING}[^,;=]*[,;] ?)*{_SETTING})?")
+_UNIT = re.compile(r" \((?:[^()]|\([^()]*\))*\)$")
+_BETWEEN_WORDS = (r"\s+(?![\s(])", r"\s\s+|\t", r"\s\s+|\t|(?<=\)) (?=\w)")
+_BETWEEN_CELLS = (r"[,;](?! )", r"[,;]")
+_MISFIT = "its headings do not fit its columns; export the data as a spreadsheet, with its header"
 
 
-def _headings(line: str) -> list[tuple[str, dict[str, str]]]:
-    "Each column's expression and settings."
-    found = []
-    for heading in _HEADING.finditer(line.removeprefix("%")):
-        if heading["name"]:
-            settings = dict(re.findall(rf"([\w.]+)=({_VALUE})", heading["settings"] or ""))
-            found.append((heading["name"], settings or ({"solution": heading["number"]} if heading["number"] else {})))
-    return found
+def _expression(heading: str) -> str:
+    return _UNIT.sub("", heading.strip(' \t,;"'))
+
+
+def _plain_headings(line: str, separators: Sequence[str], width: int) -> list[str]:
+    depths = np.cumsum([(letter == "(") - (letter == ")") for letter in line])
+    for separator in separators:
+        cuts = [found.end() for found in re.finditer(separator, line) if not depths[found.start()]]
+        if len(cuts) + 1 == width:
+            return [_expression(line[start:end]) for start, end in pairwise([0, *cuts, len(line)])]
+    raise ValueError(_MISFIT)
+
+
+def _headings(line: str, n_coordinates: int) -> list[tuple[str, dict[str, str]]]:
+    "The expression and the settings of each column after the coordinates, in a line with `@`."
+    first, *parts = line.split(" @ ")
+    matches = [found for part in parts if (found := _SETTINGS.match(part))]
+    *rests, last_unit = (part[found.end() :] for part, found in zip(parts, matches, strict=True))
+    if "=" in last_unit:
+        raise ValueError(f"its settings are not all numbers: {parts[-1]}")
+    names = [re.split(r"[\s,;]+", first, maxsplit=n_coordinates)[-1], *(rest.removeprefix(last_unit) for rest in rests)]
+    settings = [dict(re.findall(rf"([\w.]+)=({_VALUE})", found[2] or f"solution={found[1]}")) for found in matches]
+    return list(zip(map(_expression, names), settings, strict=True))
 
 # %% ../../../nbs/formats/tables/comsol.ipynb #cell-8
+_CLOCKS = ("t", "Time", "Zeit", "Temps", "Tempo", "Tiempo", "时间", "時間", "시간")
+_MODES = ("lambda", "Eigenfrequency", "Eigenvalue", "solution")
+
+
 def is_comsol(path: Path) -> bool:
     if not path.is_file():
         return False
@@ -59,26 +79,34 @@ class ComsolFile:
         counts = {key: int(n) for key, n in re.findall(r"^% ?(\w+)[:,;\s]+(\d+)\s*$", "\n".join(head[:-1]), re.M)}
         if counts.get("Nodes", len(rows)) != len(rows):
             raise ValueError(f"it has {len(rows)} rows for {counts['Nodes']} nodes")
-        headings = _headings(head[-1])
-        n_coordinates = len(headings) - counts["Expressions"] if "Expressions" in counts else counts.get("Dimension", 0)
+        separator, line = next((mark for mark in ";," if mark in rows[0]), None), head[-1].removeprefix("%").strip()
+        width = len(rows[0].split(separator))
+        n_coordinates = width - (line.count(" @ ") or counts.get("Expressions", width - counts.get("Dimension", 0)))
         if not 1 <= n_coordinates <= 3:
-            raise ValueError("its headings do not fit its counts; export the data as a spreadsheet, with its header")
-        is_complex = any(re.search(r"\di", row) for row in rows)
+            raise ValueError(_MISFIT)
+        if " @ " in line:
+            headings = _headings(line, n_coordinates)
+        else:
+            names = _plain_headings(line, _BETWEEN_CELLS if separator else _BETWEEN_WORDS, width)
+            headings = [(name, {}) for name in names[n_coordinates:]]
+        if len(headings) != counts.get("Expressions", len(headings)):
+            raise ValueError(_MISFIT)
+        is_complex = any(re.search(r"\di", row) for row in rows if "i" in row)
         rows = [re.sub(r"(?<=\d)i", "j", row) for row in rows] if is_complex else rows
-        separator = next((mark for mark in ";," if mark in rows[0]), None)
-        self._values = numbers_in(rows, separator, len(headings), complex if is_complex else float)
-        self._points = self._values[:, :n_coordinates].real.copy()
+        values = numbers_in(rows, separator, width, complex if is_complex else float)
+        self._points, self._values = values[:, :n_coordinates].real.copy(), values[:, n_coordinates:]
+        self._complex = {name for (name, _), column in zip(headings, self._values.T, strict=True) if column.imag.any()}
         dumps: dict[tuple[tuple[str, str], ...], dict[str, int]] = {}
-        for column, (name, settings) in list(enumerate(headings))[n_coordinates:]:
+        for column, (name, settings) in enumerate(headings):
             if dumps.setdefault(tuple(settings.items()), {}).setdefault(name, column) != column:
                 raise ValueError(f"two columns of {name!r} have the same settings; their headings need more digits")
         self._settings, self._columns = [dict(settings) for settings in dumps], list(dumps.values())
-        self.times = [float(settings["t"]) if "t" in settings else None for settings in self._settings]
+        clock = next((name for name in _CLOCKS if name in self._settings[0]), None)
+        self.times = [float(settings.pop(clock)) if clock else None for settings in self._settings]
 
     def runs(self) -> tuple[list[str], Array, list[list[int]]]:
         names = [name for name in self._settings[0] if len({each.get(name) for each in self._settings}) > 1]
-        names = [name for name in names if name != "t"]
-        if modes := [name for name in names if name in ("lambda", "solution")]:
+        if modes := [name for name in names if name in _MODES]:
             raise ValueError(
                 f"its columns differ in {modes[0]!r}, which is no parameter; export one solution of each run"
             )
@@ -94,11 +122,9 @@ class ComsolFile:
         fields: dict[Key, Array] = {}
         for name, column in self._columns[index].items():
             values = self._values[:, column]
-            if self._values.dtype.kind == "c":
-                parts = {f"real({name})": values.real, f"imag({name})": values.imag}
-                is_complex = any(self._values[:, each[name]].imag.any() for each in self._columns if name in each)
-                fields |= {("point", n): v for n, v in (parts if is_complex else {name: values.real}).items()}
+            if name in self._complex:
+                fields |= {("point", f"real({name})"): values.real, ("point", f"imag({name})"): values.imag}
             else:
-                fields["point", name] = values
+                fields["point", name] = values.real
         fields = {key: values for key, values in fields.items() if wanted is None or key[1] in wanted}
         return [Dump(self._points, Cells.from_blocks({}), fields)]
