@@ -6,7 +6,7 @@
 __all__ = ['XDMF_CELLS', 'XdmfFile']
 
 # %% ../../nbs/formats/xdmf.ipynb #cell-2
-from math import comb
+from math import comb, prod
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -88,6 +88,8 @@ def _mesh(document: Document, topology: Element, geometry: Element) -> Dump:
                 start + step * np.arange(n)
                 for step, start, n in zip(*(a[-len(shape) :] for a in axes), shape, strict=True)
             ]
+        if shape and [len(axis) for axis in axes if len(axis) > 1] != [n for n in shape if n > 1]:
+            raise ValueError(f"its Dimensions {shape} are not the lengths of its axes, from z to x")
         points = np.stack([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")[::-1]], axis=1)
     else:
         points = np.stack([p.ravel() for p in parts], axis=1) if "_" in form else parts[0].reshape(-1, len(form))
@@ -130,6 +132,21 @@ def _function(document: Document, attribute: Element, mesh: Dump, notes: list[st
 
 # %% ../../nbs/formats/xdmf.ipynb #cell-9
 _MOST_GRIDS = 2_000_000
+
+
+def _values(document: Document, attribute: Element, size: int) -> Array:
+    "A row for each point or cell. Some writers give each component an item of its own, or the first axis."
+    kind = setting(attribute, "AttributeType", "Type", default="scalar")
+    parts = [document.array(item) for item in document.children(attribute, "DataItem")]
+    values = parts[0]
+    if kind != "scalar" and len(parts) > 1:
+        values = np.stack([part.ravel() for part in parts], axis=1)
+    elif size > 1 and size not in np.cumprod(values.shape) and prod(values.shape[1:]) == size:
+        if kind == "scalar":
+            raise ValueError(f"the scalar {attribute.get('Name')!r} has {len(values)} sets of values for one mesh")
+        values = np.moveaxis(values, 0, -1)
+    values = values.reshape(size, -1) if size and values.size % size == 0 else values
+    return values[:, SYMMETRIC_ORDER] if kind == "tensor6" and values.shape[1:] == (6,) else values
 
 
 class XdmfFile:
@@ -202,10 +219,7 @@ class XdmfFile:
                     fields[location, name] = values
                 elif centre in ("node", "cell"):
                     location, size = ("point", len(mesh.points)) if centre == "node" else ("cell", len(mesh.cells))
-                    values = document.array(document.children(attribute, "DataItem")[0])
-                    values = values.reshape(size, -1) if size and values.size % size == 0 else values
-                    if setting(attribute, "AttributeType", "Type") == "tensor6" and values.shape[1:] == (6,):
-                        values = values[:, SYMMETRIC_ORDER]
+                    values = _values(document, attribute, size)
                     fields[location, name] = values
             except NotImplementedError as error:
                 if wanted is not None:

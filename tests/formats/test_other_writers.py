@@ -1,4 +1,4 @@
-"""The forms that other writers give to Tecplot files, tables, COMSOL's export, MATLAB files, NetCDF and Zarr."""
+"""Other writers' forms of Tecplot files, tables, COMSOL's export, MATLAB files, NetCDF, Zarr and XDMF."""
 
 import numpy as np
 import pytest
@@ -252,3 +252,26 @@ def test_steady_netcdf_with_dimensions_of_unknown_names(tmp_path):
         run = read_run(tmp_path / name, "u")
         assert_array_equal(run.points[:, :2].T, [x.ravel(), y.ravel()])
         assert_array_equal(run.fields["u"], [(x * y).ravel()])
+
+
+def xdmf_item(values):
+    shape, numbers = (" ".join(map(str, each)) for each in (values.shape, values.ravel()))
+    return f'<DataItem Dimensions="{shape}">{numbers}</DataItem>'
+
+
+def read_xdmf(folder, kind, arrays, shape="3 4"):
+    mesh = f'<Topology TopologyType="2DRectMesh" Dimensions="{shape}"/>'
+    mesh += f'<Geometry GeometryType="VXVY">{xdmf_item(X)}{xdmf_item(Y)}</Geometry>'
+    field = f'<Attribute Name="u" AttributeType="{kind}">{"".join(map(xdmf_item, arrays))}</Attribute>'
+    return read_text(folder, "a.xmf", f"<Xdmf><Domain><Grid>{mesh}{field}</Grid></Domain></Xdmf>")
+
+
+def test_xdmf_components_apart_or_first(tmp_path):
+    components = np.array(np.meshgrid(X, Y))
+    for arrays in (components, [components], [np.stack(components, -1)]):
+        run = read_xdmf(tmp_path, "Vector", arrays)
+        assert_array_equal(run.fields["u"], [run.points[:, :2]])
+    with pytest.raises(ValueError, match="2 sets of values"):
+        read_xdmf(tmp_path, "Scalar", [components])
+    with pytest.raises(ValueError, match="lengths of its axes"):
+        read_xdmf(tmp_path, "Scalar", components[:1], "4 3")
