@@ -123,9 +123,13 @@ class Tracker:
     def follow(self, nodes: Array, offsets: Array) -> tuple[Array, Array, Array]:
         "The end of each offset (m, d) from its node."
         origins, found = self.points.take(nodes, axis=0), self.homes[nodes]
+        # A node in no simplex, such as a masked one, would otherwise walk across the mesh from the last simplex.
+        alone = np.flatnonzero(found < 0)
+        origins[alone] = self._middles[-1]
         targets = origins + offsets
+        targets[alone] = origins[alone]
         nudges = np.full((len(nodes), 1), _NUDGE)
-        reach = lengths(offsets)
+        reach = np.where(found < 0, 0, lengths(offsets))
         if len(clear := np.flatnonzero((reach > _NUDGE * self.sizes[found]) & (reach < self._clearances[nodes]))):
             found[clear] = self._remembered[
                 tuple(np.rint(self.lattice.index(targets.take(clear, axis=0).T)).astype(int))

@@ -174,7 +174,7 @@ def _resample_clipped(sampled: _Sampled, design: Design, name: str, columns: Arr
     (count, s, _), bounds = design.parameters.shape, sampled.model.bounds_[name]
     mean, deviation = moments[0], np.sqrt(moments[1].clip(0))
     near = np.flatnonzero((mean - _REACH * deviation < bounds.low) | (mean + _REACH * deviation > bounds.high))
-    trial = max(count * s // 4, 1)
+    trial = min(max(count * s, _LEAST_COUNT) // 4, count * s)
     for part in batches(len(near), count * s):
         places = near[part]
         raw = sampled.values(name, columns[:, places], trial, bounded=False)

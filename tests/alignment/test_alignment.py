@@ -145,6 +145,14 @@ def test_a_mask_is_a_solid():
     assert np.median(gains(lambda r: np.where(is_land, np.nan, 5 + ball(points)(r)), points=points)) > 3
 
 
+def test_nothing_is_read_from_under_a_mask():
+    """The fit holds zero there, so a reading would make the prediction depend on the field's level."""
+    runs = np.where(np.abs(LINE - 0.36) < 0.03, np.nan, np.tanh((RADII[:, None] - LINE) / 0.025))
+    near, far = (PPMD().fit(RADII, level + runs, points=LINE) for level in (5, 500))
+    assert near.alignment_ is not None
+    np.testing.assert_allclose(near.predict(BETWEEN) - 5, far.predict(BETWEEN) - 500, atol=1e-3)
+
+
 def test_point_and_cell_fields_share_one_motion():
     lines = np.column_stack([np.arange(199), np.arange(1, 200)])
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from ppmd_nb import PPMD, ExtrapolationWarning, calibrate, propagate
+from ppmd_nb import PPMD, DataWarning, ExtrapolationWarning, calibrate, propagate
 from ppmd_nb.io import Cells, Layout, Sweep
 
 X, A = np.linspace(0, 1, 160), np.linspace(0.3, 0.7, 7)
@@ -104,3 +104,11 @@ def test_labels_of_runs_and_numbers_of_columns_are_no_names():
     column = pd.Series(A, index=list("abcdefg"), name="Re")
     assert_allclose(PPMD(without=OFF).fit(column, 2 * A).predict(column), 2 * A)
     assert not hasattr(PPMD(without=OFF).fit(pd.DataFrame(A), A), "feature_names_in_")
+
+
+def test_a_few_samples_keep_the_bounds():
+    with pytest.warns(DataWarning, match="at most 0.45"):
+        model = PPMD(without=OFF, bounds=(None, 0.45)).fit(A, np.outer(A, np.linspace(0.6, 1.5, 40)))
+    for seed in range(4):
+        spread = propagate(model, n_samples=4, seed=seed)
+        assert_allclose(spread.mean, model.predict(spread.samples).mean(axis=0), atol=1e-3)

@@ -20,7 +20,7 @@ def family(mu):
     return (np.sin(3 * mu * x) + np.exp(-mu * x)).reshape(-1, 4, 6)
 
 
-MODELS = {"default": PPMD(), "paper": PPMD.paper(tolerance=1e-6), "podgpr": PODGPR(tolerance=1e-7)}
+MODELS = {"default": PPMD(), "paper": PPMD.paper(tolerance=1e-6), "podgpr": PODGPR(tolerance=1e-7, n_starts=2)}
 
 
 @pytest.fixture(params=MODELS)
@@ -57,6 +57,8 @@ def test_shapes(fitted):
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.filterwarnings("ignore::ppmd_nb.DivergenceWarning")
 def test_order_units_and_node_numbering_change_nothing(model, seed):
+    if isinstance(model, PODGPR):  # the high modes of a front need the full search
+        model.set_params(n_starts=PODGPR().n_starts)
     rng = np.random.default_rng(seed)
     mu = np.sort(np.r_[0.2, 0.8, rng.uniform(0.2, 0.8, 18)])
     runs, asked = np.tanh((np.linspace(0, 1, 90) - mu[:, None]) / 0.1), rng.uniform(0.2, 0.8, 9)
