@@ -113,7 +113,7 @@ class Forecasting(Stored, BaseEstimator):
         Parameters
         ----------
         snapshots : array of shape (m, ...), a dictionary of such by field, or a run from `read_run`
-            What is NaN or masked in every snapshot is left out, and is NaN in a forecast.
+            What is NaN, masked or a fill value such as 1e20 in every snapshot is left out, and repeated in a forecast.
         times : array of shape (m,), optional
             By default 0, 1, 2, ... Uneven steps are resampled, with a warning.
 

@@ -24,7 +24,7 @@ from ..errors import DataWarning, _warn
 from ..method.snapshots import Span, combine, span
 from ._basis import Basis, by_name
 from ._inputs import distinct_rows
-from ..screening._masks import Mask, cleaned, nan_mask
+from ..screening._masks import Mask, cleaned, fill_mask, is_customary, nan_mask, of_field
 
 # %% ../../nbs/models/records.ipynb #cell-4
 @contextmanager
@@ -99,13 +99,16 @@ def _stand_ins(fields: Mapping[str, Any], weights: Mapping[str, Array], count: i
 
 
 def record_masks(fields: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Mask]]:
-    "The record with zero where every snapshot is NaN, and those masks. The first snapshot says whether to look."
-    masks = {
-        name: nan_mask(snapshots, name)
-        for name, snapshots in fields.items()
-        if not np.isfinite(read(snapshots, (slice(1),))).all()
-    }
-    return {name: cleaned(each, np.arange(each.shape[0]), masks.get(name)) for name, each in fields.items()}, masks
+    "The record with zero where every snapshot is NaN or a fill value, and those masks. The first says whether to look."
+    masks, rows = {}, np.arange(next(iter(fields.values())).shape[0])
+    for name, snapshots in fields.items():
+        first = read(snapshots, (slice(1),))
+        if not np.isfinite(first).all():
+            masks[name] = nan_mask(snapshots, name)
+        if is_customary(first).any() and (fills := fill_mask(cleaned(snapshots, rows, masks.get(name)))):
+            _warn(f"every snapshot{of_field(name)} holds {fills}; taken as a fill value", DataWarning)
+            masks[name] = masks[name] | fills if name in masks else fills
+    return {name: cleaned(each, rows, masks.get(name)) for name, each in fields.items()}, masks
 
 
 def reduce_record(fields: Mapping[str, Any], weights: Mapping[str, Array], max_rank: int) -> tuple[Span, Basis, Array]:

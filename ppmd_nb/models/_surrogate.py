@@ -160,11 +160,10 @@ class Surrogate(Predicting, Stored, RegressorMixin, BaseEstimator):
             training = self._learn(given, runs, weights)
 
         with self._all_or_nothing():
-            self._keep_inputs(given, training.design, runs)
-            self._keep_model(training)
-            self.bounds_ = choose_bounds(bounds, runs.moments, runs.masks, training.worst_error, self.basis_.peak)
-            self.geometry_ = self._fit_geometry(given, training.design, runs.kept)
-            self._refine(training)
+            self._keep(given, runs, training, bounds)
+            if self.leave_out == "suspects" and self.alignment_ and len(self.report_.suspects):
+                runs.leave_out_contradicted(self.report_.suspects)
+                self._keep(given, runs, self._learn(given, runs, weights), bounds)
             notes = in_words(self.masks_, self.bounds_, self.geometry_)
             self.report_ = with_all_runs(self.report_, given, runs.left_out, notes)
         return self
@@ -226,11 +225,18 @@ class Surrogate(Predicting, Stored, RegressorMixin, BaseEstimator):
     def _all_or_nothing(self) -> Iterator[None]:
         earlier = dict(vars(self))
         try:
-            self.__dict__.pop("alignment_", None)
             yield
         except BaseException:
             self.__dict__ = earlier
             raise
+
+    def _keep(self, given: Given, runs: Screened, training: Training, bounds: Any) -> None:
+        self.__dict__.pop("alignment_", None)
+        self._keep_inputs(given, training.design, runs)
+        self._keep_model(training)
+        self.bounds_ = choose_bounds(bounds, runs.moments, runs.masks, training.worst_error, self.basis_.peak)
+        self.geometry_ = self._fit_geometry(given, training.design, runs.kept)
+        self._refine(training)
 
     def _keep_inputs(self, given: Given, design: Design, runs: Screened) -> None:
         self.parameters_, self.parameter_names_ = design.distinct, given.names

@@ -171,6 +171,15 @@ class ErrorBand(ErrorModel):
     def _scaled(self, shares: Array, variances: Array) -> Array:
         return self.run_factor * self.reducible(shares, variances, _LOST_ORDER)
 
+    def _beside_suspects(self, shares: Array) -> Array:
+        return np.asarray(shares[:, self.suspects] / shares.max(axis=1, keepdims=True))
+
+    def doubt(self, queries: Array) -> Array:
+        "From 0 to 1: how far a query is off the sampled set, or beside a suspect. No held-out run speaks for it there."
+        off_set = self.sampled.distances(queries).max(axis=1, initial=0) * len(self.errors)
+        beside = self._beside_suspects(self.neighbours(queries)).max(axis=1) if len(self.suspects) else 0
+        return np.asarray(np.maximum(np.minimum(off_set, 1), beside))
+
     def _estimate(self, queries: Array, foreseen: Array) -> tuple[Array, Array, Array]:
         "The patterns, the runs' closeness, and how far each query counts as beyond the range, from 0 to 1."
         shares = self.neighbours(queries)
@@ -178,8 +187,7 @@ class ErrorBand(ErrorModel):
         n, p = self.reference.points.shape
         beyond = np.minimum(lengths(unit - np.clip(unit, 0, 1)) * n ** (1 / p), 1)
         if len(self.suspects):
-            weights = shares[:, self.suspects] / shares.max(axis=1, keepdims=True)
-            foreseen = np.hypot(foreseen, lengths(weights * self.errors[self.suspects]))
+            foreseen = np.hypot(foreseen, lengths(self._beside_suspects(shares) * self.errors[self.suspects]))
         unsampled = self.sampled.distances(queries).max(axis=1, initial=0) * (shares @ self.slopes)
         length = self._length(queries, shares, np.hypot(foreseen, unsampled))
         beyond = np.maximum(beyond * (beyond > 1e-9), np.minimum(unsampled / length, 1))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from ppmd_nb import PPMD, DataWarning, ExtrapolationWarning, calibrate, propagate
+from ppmd_nb import PMD, PPMD, DataWarning, ExtrapolationWarning, calibrate, propagate
 from ppmd_nb.io import Cells, Layout, Sweep
 
 X, A = np.linspace(0, 1, 160), np.linspace(0.3, 0.7, 7)
@@ -112,3 +112,33 @@ def test_a_few_samples_keep_the_bounds():
     for seed in range(4):
         spread = propagate(model, n_samples=4, seed=seed)
         assert_allclose(spread.mean, model.predict(spread.samples).mean(axis=0), atol=1e-3)
+
+
+@pytest.mark.parametrize("spoiled", [4, 8])
+def test_a_spoiled_run_among_moving_fronts_is_named_allowed_for_and_can_be_left_out(spoiled):
+    a = np.linspace(0.15, 0.85, 13)
+    runs, asked = front(a), a[spoiled] + np.array([-0.07, -0.02, 0.005, 0.03])
+    assert not len(PPMD().fit(a, runs, points=X).report().suspects)
+
+    runs[spoiled] *= 0.8
+    assert not len(PPMD().fit(a, runs).report().suspects)  # the plain model's errors hide it
+    model = PPMD().fit(a, runs, points=X)
+    assert model.report().aligned and list(model.report().suspects) == [spoiled]
+    guess, std = model.predict(asked, return_std=True)
+    misses = np.abs(guess - front(asked))
+    assert np.sum(misses[misses <= 3 * std] ** 2) > 0.9 * np.sum(misses**2)
+
+    with pytest.warns(DataWarning, match=f"left out run {spoiled}: contradicted"):
+        model = PPMD(leave_out="suspects").fit(a, runs, points=X)
+    assert list(model.report().left_out) == [spoiled]
+    assert_allclose(model.predict(asked), front(asked), atol=0.01)
+
+
+@pytest.mark.parametrize("fill", [1e20, -9999])
+def test_a_forecast_repeats_a_fill_value_and_is_not_scored_on_it(fill):
+    wave = np.sin(np.arange(8) - 0.5 * np.arange(44)[:, None])
+    wave[:, :2] = fill, np.nan
+    with pytest.warns(DataWarning, match="fill value"):
+        model = PMD().fit(wave[:40])
+    assert_allclose(model.predict(4), wave[40:], atol=1e-9)
+    assert model.score(np.where(wave[40:] == fill, fill, 2 * wave[40:])) == pytest.approx(-0.5)

@@ -30,7 +30,9 @@ from .._basis import Basis, by_name, part_at
 from .._surrogate import Surrogate, Training
 from ..report import Report, factor_in_words
 from ...regression._axes import Axes, even_axes
+from ...regression._conformal import ErrorBand
 from ...regression._interpolation import select_kernels
+from ...regression._uncertainty import ErrorModel, suspect_runs
 
 # %% ../../../nbs/models/parametric/aligned.ipynb #cell-4
 def _scenes(layout: Layout, training: Training) -> Iterator[Scene]:
@@ -139,7 +141,11 @@ def _smooth_runs(model: Surrogate, points: Array, at: Any) -> dict[str, Array]:
     return {name: np.add(first[name], changes[name], dtype=float) for name in first}
 
 
-def _aligned_report(report: Report, choice: Choice, groups: Array, alignment: Alignment) -> Report:
+def _aligned_suspects(plain: ErrorModel, remaining: Array) -> Array:
+    return suspect_runs(replace(plain, errors=plain.errors * remaining, digits=plain.digits - np.log10(remaining)))
+
+
+def _aligned_report(report: Report, choice: Choice, groups: Array, suspects: Array, alignment: Alignment) -> Report:
     fields = {
         name: e * choice.remaining_by_field.get(name, np.ones(len(groups)))[groups]
         for name, e in (report.field_errors or {}).items()
@@ -148,6 +154,7 @@ def _aligned_report(report: Report, choice: Choice, groups: Array, alignment: Al
         report,
         run_errors=report.run_errors * choice.remaining[groups],
         field_errors=fields or None,
+        suspects=np.flatnonzero(np.isin(groups, suspects)),
         n_bytes=report.n_bytes + 4 * prod(alignment.displacements.shape),
     )
 
@@ -156,6 +163,7 @@ class Aligning(Surrogate):
     "A surrogate that moves features, where validation says that it pays."
 
     alignment_: Alignment | None
+    errors_: ErrorBand  # in any model that aligns
     _whole: "Aligning | None" = None  # the model that this one is a few places of
     _sites: Mapping[str, Any]
 
@@ -220,7 +228,9 @@ class Aligning(Surrogate):
             choice.remaining,
             *search.motion(choice.shares),
         )
-        self.report_ = _aligned_report(self.report_, choice, training.groups, self.alignment_)
+        suspects = _aligned_suspects(whole.errors, choice.remaining)
+        self.errors_ = replace(self.errors_, suspects=suspects)
+        self.report_ = _aligned_report(self.report_, choice, training.groups, suspects, self.alignment_)
         where = "time" if search.frames.scene.in_time else "space"
         used = f"{np.mean(choice.shares.any(axis=2)):.0%} of the frames of the runs"
         return f"in {where}, for {used}; divides the typical error by {factor_in_words(geometric_mean(gains))}"
@@ -261,12 +271,10 @@ class Aligning(Surrogate):
         return self._mixed(Surrogate._runs, points, at)
 
     def _spreads(self, points: Array, at: Any) -> dict[str, Array]:
-        spreads, sampled = self._mixed(Surrogate._spreads, points, at), self.errors_.sampled
-        if self.alignment_ and sampled.gaps:
-            # No held-out run speaks for a query off the sampled set, and the plain band allows for that.
-            off_set = np.minimum(sampled.distances(points).max(axis=1) * len(self.parameters_), 1)
+        spreads = self._mixed(Surrogate._spreads, points, at)
+        if self.alignment_ and (doubt := self.errors_.doubt(points)).any():
             for name, plain in super()._spreads(points, at).items():
-                spreads[name] = np.maximum(spreads[name], (plain.T * off_set.astype(plain.dtype)).T)
+                spreads[name] = np.maximum(spreads[name], (plain.T * doubt.astype(plain.dtype)).T)
         return spreads
 
     def _slopes(self, points: Array, at: Any) -> dict[str, Array]:
