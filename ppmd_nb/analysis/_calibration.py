@@ -111,6 +111,15 @@ class Calibration:
         The warnings that were given.
     categories : dict
         The levels of each parameter that is a category. Its column holds the level's index.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ppmd_nb import PPMD, calibrate
+    >>> loads = np.linspace(0, 2, 5)
+    >>> found = calibrate(PPMD().fit(loads, np.outer(loads, [3, 4])), [3, 4], noise=0.5)
+    >>> found.fits, found.interval(0.95).round(1)
+    (True, array([[0.8, 1.2]]))
     """
 
     names: list[str]

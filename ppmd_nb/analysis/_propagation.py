@@ -50,6 +50,15 @@ class Spread:
         The share of the parameters' weight that lies outside the sampled ranges.
     samples : array of shape (n_samples, p)
         The parameters that were drawn.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ppmd_nb import PPMD, propagate
+    >>> loads = np.linspace(0, 2, 5)
+    >>> spread = propagate(PPMD().fit(loads, np.outer(loads, [1, 2])), n_samples=1024)
+    >>> spread.mean.round(2), spread.quantile(0.75).round(2)
+    (array([1., 2.]), array([1.5, 3. ]))
     """
 
     def __init__(self, model: Model, samples: Array, outside: float, at: Any) -> None:

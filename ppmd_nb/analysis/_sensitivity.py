@@ -58,6 +58,14 @@ class Sensitivity:
         In a run's shape: what the indices are shares of.
     outside : float
         The share of the parameters' weight that lies outside the sampled ranges.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ppmd_nb import PPMD, sensitivity
+    >>> grid = np.array([[a, b] for a in range(3) for b in range(3)])
+    >>> sensitivity(PPMD().fit(grid, grid @ [3, 1]), n_samples=1024).overall_total.round(2)
+    array([0.9, 0.1])
     """
 
     names: list[str]

@@ -31,6 +31,13 @@ class Sample:
         Orthonormal rows: `points @ frame.T` turns the points back into their m dimensions.
     metric : callable
         Gives the geodesic distances between two tables of coordinates.
+
+    Examples
+    --------
+    >>> from ppmd_nb.convergence import sample_sphere
+    >>> sample = sample_sphere(10, ambient=5)
+    >>> sample.points.shape, sample.coordinates.shape
+    ((10, 5), (10, 3))
     """
 
     points: Array

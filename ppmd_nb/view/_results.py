@@ -63,6 +63,15 @@ def plot_spread(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ppmd_nb import PPMD, propagate
+    >>> x, loads = np.linspace(0, 1, 20), np.linspace(0, 2, 5)
+    >>> spread = propagate(PPMD().fit(loads, np.outer(loads, x)), n_samples=256)
+    >>> plot_spread(spread, x, level=0.9).collections[0].get_label()
+    '90% band'
     """
     _require(spread, "quantile", "propagate")
     check_between("level", level, 0, 1)
@@ -97,6 +106,15 @@ def plot_sensitivity(effects: Any, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ppmd_nb import PPMD, sensitivity
+    >>> grid = np.array([[a, b] for a in range(3) for b in range(3)])
+    >>> ax = plot_sensitivity(sensitivity(PPMD().fit(grid, grid @ [3, 1]), n_samples=256))
+    >>> [label.get_text() for label in ax.get_yticklabels()]  # from the bottom up
+    ['p1', 'p0']
     """
     _require(effects, "overall_total", "sensitivity")
     order = np.argsort(effects.overall_total, kind="stable")
@@ -141,6 +159,15 @@ def plot_calibration(found: Any, truth: Any = None) -> Array:
     -------
     array of Axes
         Square, with a row and a column for each parameter whose samples differ.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ppmd_nb import PPMD, calibrate
+    >>> loads = np.linspace(0, 2, 5)
+    >>> found = calibrate(PPMD().fit(loads, np.outer(loads, [3, 4])), [3, 4], noise=0.5)
+    >>> plot_calibration(found, truth=1).shape
+    (1, 1)
     """
     _require(found, "answers", "calibrate")
     marked = None if truth is None else real_array(truth, "the true parameters").reshape(-1)

@@ -55,9 +55,8 @@ def test_every_public_name_has_a_docstring(entries):
     assert [entry.name for entry in entries if not entry.docstring] == []
 
 
-def test_every_top_level_function_and_estimator_has_an_example(entries):
-    top = [entry for entry in entries if entry.name in ppmd_nb.__all__ and not entry.name.endswith("Warning")]
-    assert [entry.name for entry in top if ">>> " not in entry.docstring] == []
+def test_every_public_function_and_class_has_an_example():
+    assert [entry.name for entry in api.public_entries() if ">>> " not in entry.docstring] == []
 
 
 def test_the_parameters_described_are_those_taken(entries):

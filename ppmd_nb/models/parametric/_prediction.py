@@ -301,6 +301,14 @@ class Predicting:
         ------
         ValueError
             If a location is outside the mesh, or the model has none.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from ppmd_nb import PPMD
+        >>> a, x = np.linspace(1, 2, 6), np.linspace(0, 1, 3)
+        >>> PPMD().fit(a, np.outer(a**2, 1 + x), points=x).probe([0.2]).predict(1.5).round(3)
+        array([2.7])
         """
         return Probe(self, locations)
 
