@@ -29,9 +29,10 @@ local function summary_only(docstring)
 end
 
 local function fold(code, exported)
-  if only_imports(code.text) and module then
+  -- A guide shows its imports, which the reader needs too. A study's are private.
+  if only_imports(code.text) and (module or code.text:match("ppmd_nb[%w.]*%._")) then
     code.attributes["code-fold"] = "true"
-    code.attributes["code-summary"] = exported and "Imports" or "Imports for the examples"
+    code.attributes["code-summary"] = (exported or not module) and "Imports" or "Imports for the examples"
   elseif exported then
     code.text = code.text:gsub('"""(.-)"""', summary_only)
     code.attributes["code-fold"] = "show"
