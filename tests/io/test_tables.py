@@ -2,6 +2,7 @@ import numpy as np
 import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.stats import qmc
 
 from ppmd_nb.io import DataWarning, read_queries, write_run_table
 from ppmd_nb.io._table import read_run_names, read_run_table
@@ -179,6 +180,7 @@ def test_results_are_noticed_and_designs_are_not(tmp_path):
     ):
         read_run_table(table_of(tmp_path, "a,Q", np.column_stack([steps, np.sin(3 * steps)])))
     designs = [random.random((8, 2)), np.c_[steps, random.permutation(steps)], np.c_[np.arange(8), 2**steps]]
+    designs += [qmc.Halton(2, seed=0).random(n) for n in (8, 9, 16)]  # one column is evenly stepped, but shuffled
     for design in designs:
         assert_array_equal(read_run_table(table_of(tmp_path, "a,b", design)).values, design)
 
