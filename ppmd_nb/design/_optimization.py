@@ -21,6 +21,11 @@ from ..models.quantities._goal import Criterion, Goal, goal_of
 from ..models.quantities._search import best_design
 
 # %% ../../nbs/design/optimization.ipynb #cell-5
+def _figure(value: float, std: float) -> str:
+    "A standard deviation that is only round-off, as of `a * b`, is left out."
+    return f"{value:.6g}" if std < 1e-9 * abs(value) else f"{value:.6g} ± {std:.2g}"
+
+
 def _setting(name: str, value: float, categories: Mapping[str, tuple[str, ...]]) -> str:
     return f"{name} = {categories[name][int(value)] if name in categories else format(value, '.6g')}"
 
@@ -73,10 +78,10 @@ class Optimum:
         lines = [
             _setting(name, value, self.categories) for name, value in zip(self.names, self.parameters, strict=True)
         ]
-        lines.append(f"{self.objective} = {self.value:.6g} ± {self.std:.2g}")
+        lines.append(f"{self.objective} = {_figure(self.value, self.std)}")
         for text, value in self.values.items():
             verdict = "binds" if text in self.binding else f"{self.margins[text]:.3g} to spare"
-            lines.append(f"{text}: {value:.6g} ± {self.stds[text]:.2g}, {verdict}")
+            lines.append(f"{text}: {_figure(value, self.stds[text])}, {verdict}")
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
 # %% ../../nbs/design/optimization.ipynb #cell-7
@@ -119,7 +124,7 @@ def _refuse_if_broken(goal: Goal, mu: Array, n_std: float) -> None:
     for limit in goal.limits:
         value, std, margin = _at(limit, mu, n_std)
         if not margin >= n_std * std - 1e-6 * limit.scale:
-            broken[limit.text] = f"{value:.6g} ± {std:.2g}", margin >= 0
+            broken[limit.text] = _figure(value, std), margin >= 0
     if broken:
         only_margin = all(is_inside for _, is_inside in broken.values())
         raise ValueError(
