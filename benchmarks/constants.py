@@ -39,7 +39,7 @@ EXACT = 1e-9  # a relative error under this counts as this: no solver is as good
 # The costly stages, and the modules whose constants they read. A stage runs again only if those, or its input, change.
 EVERYWHERE = ("axes", "holdout", "interpolation")
 STAGES = [
-    (ppmd, "fit_default", MODULES.keys() - {"uncertainty", "band", "conformal"}),
+    (ppmd, "fit_default", MODULES.keys() - {"uncertainty", "suspects", "band", "conformal"}),
     (_default, "matched_hold_out", (*EVERYWHERE, "design", "matching")),
     (_default._Stages, "kernels", EVERYWHERE),
     (_default, "select_rational", (*EVERYWHERE, "rational")),

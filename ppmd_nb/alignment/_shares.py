@@ -16,9 +16,6 @@ from .._arrays import Array
 from ._runs import ValidatedRuns
 
 # %% ../../nbs/alignment/shares.ipynb #cell-4
-_LEAST_GAIN, _FULL_GAIN = 1.1, 1.8
-_DECISIVE = 2 * np.log(_FULL_GAIN)  # a larger gain in one frame says no more about the next
-_CURVED_GAIN = 1.3  # at which one kind of path takes all
 _CONVERGING, _CONVERGENCE = 0.5, (1, 3)
 
 
@@ -32,9 +29,9 @@ def convergence_at_the_floor(design: ValidatedRuns, floor_share: float) -> float
     "The least `convergence`, if this share of the aligned error is that of reading."
     return 1 + 0.2 * min(floor_share, 1) * (design.points.shape[1] == 1)
 
-
-def _ramp(ratio: Array, low: float, high: float) -> Array:
-    return np.clip((ratio - np.log(low)) / np.log(high / low), 0, 1)
+# %% ../../nbs/alignment/shares.ipynb #cell-6
+_LEAST_GAIN, _FULL_GAIN = 1.1, 1.8
+_DECISIVE = 2 * np.log(_FULL_GAIN)  # a larger gain in one frame says no more about the next
 
 
 class Pooling(NamedTuple):
@@ -62,6 +59,13 @@ def pooled_gains(errors: Array, pooling: Pooling) -> tuple[Array, Array]:
     gains = np.clip([plain - np.minimum(straight, curved), straight - curved], -_DECISIVE, _DECISIVE)
     aligned, bent = correlate1d(gains, [0.2, 0.6, 0.2], axis=2, mode="nearest")
     return aligned, bent
+
+# %% ../../nbs/alignment/shares.ipynb #cell-8
+_CURVED_GAIN = 1.3  # at which one kind of path takes all
+
+
+def _ramp(ratio: Array, low: float, high: float) -> Array:
+    return np.clip((ratio - np.log(low)) / np.log(high / low), 0, 1)
 
 
 def shares_of(errors: Array, pooling: Pooling) -> Array:

@@ -114,7 +114,7 @@ def softened_logs(errors: Array, floor: float, weights: Array, dimensions: float
 def weighted_quantile(values: Array, weights: Array, level: float) -> float:
     return float(np.quantile(values, level, weights=weights, method="inverted_cdf"))
 
-# %% ../../nbs/regression/holdout.ipynb #cell-15
+# %% ../../nbs/regression/holdout.ipynb #cell-16
 LEAST_GAIN, _CHANCE_GAIN = 0.01, 0.6
 DECISIVE = 5  # margins
 
@@ -123,7 +123,7 @@ def least_gain(n_runs: float) -> float:
     "The margin, in the score, by which a candidate must win on this many runs."
     return max(LEAST_GAIN, _CHANCE_GAIN / n_runs)
 
-# %% ../../nbs/regression/holdout.ipynb #cell-17
+# %% ../../nbs/regression/holdout.ipynb #cell-18
 MOST_TRIED = 256  # runs that a costly trial is fitted to
 
 
@@ -157,7 +157,7 @@ def _blocks(hidden: Array) -> Iterator[Blocks]:
             places = np.concatenate([np.searchsorted(*pair) for pair in zip(members, runs, strict=True)])
             yield Blocks(np.array(members), np.concatenate(runs), sets, places)
 
-# %% ../../nbs/regression/holdout.ipynb #cell-19
+# %% ../../nbs/regression/holdout.ipynb #cell-20
 def folds(hidden: Array, most: int = 16) -> list[tuple[Array, Array]]:
     "At most `most` pairs of masks, for stages that must be fitted again: the runs to predict, and those to know."
     n = len(hidden)

@@ -45,7 +45,7 @@ from ..report import Report, factor_in_words
 from ...regression._axes import Axes, even_axes
 from ...regression._holdout import HoldOut
 from ...regression._interpolation import select_kernels
-from ...regression._uncertainty import suspect_runs
+from ...regression._suspects import suspect_runs
 
 # %% ../../../nbs/models/parametric/alignment.ipynb #cell-4
 _LEAST_INVERSE_SCALE = 0.1  # of the largest, so that no two runs coincide

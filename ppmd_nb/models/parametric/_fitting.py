@@ -23,7 +23,7 @@ from ._patches import only_on_patches, patch_runs, results_by_point, with_patche
 from ._sweep import Design, Runs
 from ._training import Fitted, Procedure, Training, complete, train
 from ._validation import in_words, with_all_runs
-from ...regression._uncertainty import suspect_runs
+from ...regression._suspects import suspect_runs
 from ...screening._bounds import Bounds, asked_bounds, choose_bounds
 from ...screening._masks import cleaned
 from ...screening._meshes import screen_meshes

@@ -25,7 +25,8 @@ from ...regression._axes import Axes, even_axes
 from ...regression._conformal import ErrorBand, calibrated
 from ...regression._holdout import HoldOut
 from ...regression._matching import matched_hold_out
-from ...regression._uncertainty import ErrorModel, error_model, suspect_runs
+from ...regression._suspects import suspect_runs
+from ...regression._uncertainty import ErrorModel, error_model
 from ...screening._sweep import Screened
 
 # %% ../../../nbs/models/parametric/training.ipynb #cell-5
