@@ -35,6 +35,7 @@ website:
       - {text: Method, href: overview.ipynb}
       - {text: Studies, href: cases/cylinder.ipynb}
       - {text: Reference, href: reference/limits.ipynb}
+    right:
       - {text: Internals, href: package/api.ipynb}
   # In reading order. A test holds that every page is here, once. One sidebar for all would double the time to render.
   sidebar:
@@ -44,12 +45,10 @@ website:
         contents:
           - guides/own_data.ipynb
           - guides/design.ipynb
-          - guides/command_line.ipynb
-          - guides/explore.ipynb
+          - guides/trust.ipynb
           - guides/analysis.ipynb
-          - guides/model_file.ipynb
+          - guides/explore.ipynb
           - guides/large.ipynb
-          - guides/ablation.ipynb
           - guides/replacing.ipynb
       - title: Method
         contents:
@@ -65,10 +64,10 @@ website:
               - method/lifting.ipynb
               - models/paper.ipynb
               - models/podgpr.ipynb
-              - models/metrics.ipynb
-          - section: Beyond the paper
+          - section: The default's prediction
             contents:
               - models/ppmd.ipynb
+              - guides/ablation.ipynb
               - regression/holdout.ipynb
               - regression/matching.ipynb
               - regression/axes.ipynb
@@ -79,88 +78,55 @@ website:
               - regression/recurrence.ipynb
               - regression/extrapolation.ipynb
               - regression/truncation.ipynb
-              - regression/regressors.ipynb
-              - regression/processes.ipynb
               - models/parametric/logarithm.ipynb
               - models/parametric/coarse.ipynb
+          - section: The error estimate
+            contents:
               - regression/uncertainty.ipynb
               - regression/band.ipynb
               - regression/conformal.ipynb
+              - regression/suspects.ipynb
               - regression/design.ipynb
               - regression/suggestion.ipynb
-              - regression/derivatives.ipynb
-              - models/report.ipynb
           - section: Moving features
             contents:
               - alignment/index.ipynb
               - alignment/registration.ipynb
               - alignment/flow.ipynb
-              - alignment/pyramid.ipynb
-              - alignment/transport.ipynb
               - alignment/stencils.ipynb
+              - alignment/transport.ipynb
               - alignment/validation.ipynb
-              - alignment/runs.ipynb
               - alignment/choice.ipynb
               - alignment/shares.ipynb
-              - alignment/search.ipynb
               - alignment/prediction.ipynb
               - alignment/totals.ipynb
               - models/parametric/beyond.ipynb
-              - alignment/lattice.ipynb
-              - alignment/domains.ipynb
-              - alignment/walls.ipynb
-              - alignment/resampling.ipynb
-              - alignment/grids.ipynb
-              - alignment/meshes.ipynb
-              - alignment/tracking.ipynb
-              - alignment/frames.ipynb
-              - alignment/compiling.ipynb
           - section: Shapes
             contents:
               - morphing/matching.ipynb
               - morphing/outlines.ipynb
-              - morphing/bodies.ipynb
-              - morphing/elasticity.ipynb
               - morphing/designs.ipynb
-              - models/fields/transferred.ipynb
-              - models/parametric/own_mesh.ipynb
           - section: Messy sweeps
             contents:
-              - screening/sweep.ipynb
               - screening/masks.ipynb
               - screening/divergence.ipynb
               - screening/meshes.ipynb
               - screening/bounds.ipynb
-          - section: Asking a model
+          - section: Tolerances and measurements
             contents:
-              - analysis/index.ipynb
               - models/parametric/probe.ipynb
               - analysis/propagation.ipynb
               - analysis/sensitivity.ipynb
               - analysis/calibration.ipynb
               - analysis/likelihood.ipynb
               - analysis/posterior.ipynb
-              - analysis/distributions.ipynb
-              - analysis/statistics.ipynb
-              - analysis/quantiles.ipynb
-              - analysis/measurements.ipynb
-              - analysis/sensors.ipynb
-              - analysis/asking.ipynb
-          - section: From a model to a decision
+          - section: Quantities and optima
             contents:
-              - design/index.ipynb
-              - models/quantities/expressions.ipynb
               - models/quantities/quantity.ipynb
-              - models/quantities/terms.ipynb
-              - models/quantities/regions.ipynb
               - design/optimization.ipynb
-              - models/quantities/goal.ipynb
               - models/quantities/search.ipynb
               - models/quantities/improvement.ipynb
-              - models/quantities/next_runs.ipynb
-              - models/parametric/admissible.ipynb
               - design/validation.ipynb
-              - models/parametric/other_runs.ipynb
           - section: Forecasting in time
             contents:
               - method/dynamics.ipynb
@@ -220,9 +186,13 @@ website:
           - benchmarks/constants.ipynb
       - title: Reference
         contents:
-          - reference/notation.ipynb
           - reference/limits.ipynb
+          - guides/command_line.ipynb
           - io/index.ipynb
+          - models/quantities/expressions.ipynb
+          - analysis/sensors.ipynb
+          - guides/model_file.ipynb
+          - reference/notation.ipynb
           - section: API
             contents:
               - reference/api/index.md
@@ -268,6 +238,7 @@ website:
                   - models/surrogate.ipynb
                   - models/parametric/fitting.ipynb
                   - models/parametric/sweep.ipynb
+                  - screening/sweep.ipynb
                   - models/parametric/training.ipynb
                   - models/parametric/maps.ipynb
                   - models/parametric/default.ipynb
@@ -288,9 +259,51 @@ website:
                   - models/inputs.ipynb
                   - models/basis.ipynb
                   - models/records.ipynb
+                  - models/report.ipynb
+                  - models/metrics.ipynb
+                  - regression/regressors.ipynb
+                  - regression/processes.ipynb
+                  - regression/derivatives.ipynb
                   - models/forecasting.ipynb
                   - models/storage.ipynb
                   - models/loading.ipynb
+              - section: Alignment
+                contents:
+                  - alignment/pyramid.ipynb
+                  - alignment/lattice.ipynb
+                  - alignment/domains.ipynb
+                  - alignment/walls.ipynb
+                  - alignment/resampling.ipynb
+                  - alignment/grids.ipynb
+                  - alignment/meshes.ipynb
+                  - alignment/tracking.ipynb
+                  - alignment/runs.ipynb
+                  - alignment/frames.ipynb
+                  - alignment/search.ipynb
+                  - alignment/compiling.ipynb
+              - section: Morphing
+                contents:
+                  - morphing/bodies.ipynb
+                  - morphing/elasticity.ipynb
+                  - models/fields/transferred.ipynb
+                  - models/parametric/own_mesh.ipynb
+              - section: Analyses
+                contents:
+                  - analysis/index.ipynb
+                  - analysis/asking.ipynb
+                  - analysis/distributions.ipynb
+                  - analysis/statistics.ipynb
+                  - analysis/quantiles.ipynb
+                  - analysis/measurements.ipynb
+              - section: Design
+                contents:
+                  - design/index.ipynb
+                  - models/quantities/terms.ipynb
+                  - models/quantities/regions.ipynb
+                  - models/quantities/goal.ipynb
+                  - models/quantities/next_runs.ipynb
+                  - models/parametric/admissible.ipynb
+                  - models/parametric/other_runs.ipynb
               - section: Meshes
                 contents:
                   - mesh/cells.ipynb

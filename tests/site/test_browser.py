@@ -196,6 +196,40 @@ def test_search_finds_the_page_among_its_first_three(term, home, page, site):
 
 
 @pytest.mark.built_site
+@pytest.mark.parametrize("size", [PHONE, LAPTOP], ids=["phone", "laptop"])
+@pytest.mark.parametrize(
+    ("links", "found"),
+    [
+        (["a first fit"], "wrote plume.ppmd"),
+        (["an optimum"], "the solver gives"),
+        (["The paper’s derivation"], "method of snapshots"),
+        (["its rates"], "what we find"),
+        (["its cylinder"], "does not hold"),
+        (["its step"], "does not hold"),
+        (["the API", "PPMD", "suggest"], "def suggest("),
+        (["the API", "Quantity", "gradient"], "def gradient("),
+    ],
+    ids=lambda each: each[-1] if isinstance(each, list) else "",
+)
+def test_a_newcomer_gets_there_by_the_links_in_the_text(links, found, size, page, site):
+    page.set_viewport_size(size)
+    page.goto(site)
+    for link in links:
+        page.locator("main").get_by_role("link", name=link, exact=True).first.click()
+        page.wait_for_load_state()
+    expect(page.locator("main").get_by_text(found).filter(visible=True).first).to_be_visible()
+
+
+@pytest.mark.built_site
+def test_the_papers_derivation_can_be_read_through_on_a_phone(page, site):
+    page.set_viewport_size(PHONE)
+    page.goto(f"{site}/method/snapshots.html")
+    for stage in ("linear", "manifold", "kernels", "continuation", "splines", "lifting", "paper"):
+        page.locator(".nav-page-next a").click()
+        page.wait_for_url(f"**/{stage}.html")
+
+
+@pytest.mark.built_site
 def test_every_heading_of_the_api_is_in_the_search():
     indexed = {entry["href"] for entry in json.loads((SITE / "search.json").read_text(encoding="utf-8"))}
     places = {"reference/api/" + place.replace(".md#", ".html#") for place in api.Reference().places.values()}
