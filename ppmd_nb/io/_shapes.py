@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .._file_errors import FileError, announce, reading
+from .._file_errors import FileError, announce, listed, reading
 from .._fills import fill_value
 from ..blockwise._workers import Workers
 from ._failures import Failures
@@ -203,4 +203,9 @@ def with_shapes(plan: Plan, runs: Sequence[int], mu: Array, workers: Workers, fa
         f"the runs differ in shape and in mesh, so the mesh of {first.files[0]}{refined}, with "
         f"{len(plan.target.mesh.points)} points, was morphed onto each. Set `mesh` to compare them at fixed places"
     )
+    if odd := [f"{place_of(firsts[row])} near {each.odd_corner}" for row, each in morphs.items() if each.odd_corner]:
+        announce(
+            f"{place_of(first)} has a corner that these runs lack, or lacks one that they have: {listed(odd)}. If a "
+            "feature comes or goes, predictions near those runs are poor; fit the designs with and without it apart"
+        )
     return plan

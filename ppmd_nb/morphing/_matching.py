@@ -139,11 +139,24 @@ class _Deformer:
 
 # %% ../../nbs/morphing/matching.ipynb #cell-13
 _MOST_GAP = 0.5
+_MOST_TURN = 60  # degrees
 
 
 class Morph(NamedTuple):
     displacement: Array  # (n, d)
     fault: str  # empty if there is none
+    odd_corner: str = ""  # the place of a corner that only one of the two shapes has
+
+
+def _place_in_words(place: Array) -> str:
+    return f"({', '.join(f'{each:.4g}' for each in place)})"
+
+
+def _odd_corner(before: Outline, after: Outline) -> str:
+    changes = np.abs(after.turns - before.turns)
+    if changes.max(initial=0) <= _MOST_TURN:
+        return ""
+    return _place_in_words(after.samples[after.joints[:, changes.argmax()]].mean(axis=0))
 
 
 def _holes_in_words(outline: Outline) -> str:
@@ -183,6 +196,7 @@ class Morpher:
         for displacement in self._attempts(scaled, [scale * (nodes + each) - nodes for each in guesses]):
             misfits.append(misfit(self._deformer.outline(displacement), scaled))
             if misfits[-1].largest <= _MOST_GAP:
-                return Morph((nodes + displacement) / scale - nodes, "")
-        place = ", ".join(f"{each:.4g}" for each in min(misfits, key=lambda each: each.largest).place / scale)
-        return Morph(0 * nodes, f"its boundary was not reached near ({place}), or only with flipped cells")
+                displacement = (nodes + displacement) / scale - nodes
+                return Morph(displacement, "", _odd_corner(own, self._deformer.outline(displacement)))
+        place = _place_in_words(min(misfits, key=lambda each: each.largest).place / scale)
+        return Morph(0 * nodes, f"its boundary was not reached near {place}, or only with flipped cells")

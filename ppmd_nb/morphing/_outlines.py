@@ -78,12 +78,21 @@ class Outline:
         labels = node_labels(len(self.nodes))[self.facets]
         return (labels.sum(axis=1, keepdims=True) - labels).ravel()
 
+    @cached_property
+    def joints(self) -> Array:
+        "(2, k): a sample of each of two facets that meet."
+        order = np.argsort(self._ridges)
+        pairs = np.array([order[:-1], order[1:]])
+        return pairs[:, self._ridges[pairs[0]] == self._ridges[pairs[1]]]
+
+    @property
+    def turns(self) -> Array:
+        "The angle by which the boundary turns at each joint, in degrees."
+        return np.degrees(np.arccos(np.vecdot(*self.normals[self.joints]).clip(-1, 1)))
+
     def faces(self, angle: float) -> Array:
         "For each sample, the number of its face, if faces end where the boundary turns by over `angle` degrees."
-        order, (m, d) = np.argsort(self._ridges), self.facets.shape
-        one, other = order[:-1], order[1:]
-        cosines = np.sum(self.normals[one] * self.normals[other], axis=1)
-        is_smooth = (self._ridges[one] == self._ridges[other]) & (cosines >= np.cos(np.radians(angle)) - 1e-9)
+        (one, other), (m, d), is_smooth = self.joints, self.facets.shape, self.turns <= angle + 1e-6
         graph = csr_array((np.ones(is_smooth.sum()), (one[is_smooth] // d, other[is_smooth] // d)), (m, m))
         return np.repeat(connected_components(graph, directed=False)[1], d)
 

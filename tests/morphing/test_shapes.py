@@ -1,6 +1,7 @@
 """Sweeps whose runs each have a shape and a mesh of their own."""
 
 import pickle
+import re
 import warnings
 
 import meshio
@@ -125,6 +126,28 @@ def test_a_design_without_the_hole_is_named_or_dropped(tmp_path):
     assert sweep.parameters[:, 0].tolist() == [0.15, 0.2, 0.25] and len(sweep.geometry) == 3
     with pytest.warns(DataWarning, match="other meshes|domains differ"):
         assert read_sweep(tmp_path, mesh=tmp_path / "r=0.2.vtu").geometry is None
+
+
+def notched(depth, n):
+    """A bar with a square notch in its top."""
+    grid = np.indices((2 * n + 1, n + 1)).reshape(2, -1).T
+    triangles = Delaunay(grid).simplices
+    x, y = grid[triangles].mean(axis=1).T / n
+    used, triangles = np.unique(triangles[(np.abs(x - 1) > 0.25) | (y < 0.75) | (depth == 0)], return_inverse=True)
+    points = grid[used] / n
+    points[:, 1] = np.interp(points[:, 1], [0, 0.75, 1], [0, 1 - (depth or 0.25), 1])
+    return in_space(points), Cells.from_blocks({"triangle": triangles.reshape(-1, 3)})
+
+
+@pytest.mark.parametrize("depths", [[0, 0.1, 0.15, 0.2], [0.05, 0.1, 0.15, 0.2]])
+def test_a_design_without_the_notch_is_named(tmp_path, depths):
+    for number, depth in enumerate(depths):
+        points, cells = notched(depth, 16 + 4 * (number % 2))
+        write(tmp_path / f"d={depth:g}.vtu", points, cells, points[:, 0] + depth)
+    with pytest.warns(DataWarning) as heard:
+        read_sweep(tmp_path)
+    named = [str(each.message).partition("they have: ")[2] for each in heard if "corner" in str(each.message)]
+    assert [re.findall(r"d=([\d.]+)\.vtu", each) for each in named] == [["0"]] * (0 in depths)
 
 
 def test_one_curved_domain_is_not_morphed(tmp_path):
