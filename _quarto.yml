@@ -100,6 +100,7 @@ website:
               - alignment/shares.ipynb
               - alignment/prediction.ipynb
               - alignment/totals.ipynb
+              - alignment/suspects.ipynb
               - models/parametric/beyond.ipynb
           - section: Shapes
             contents:

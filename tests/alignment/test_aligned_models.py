@@ -1,13 +1,14 @@
 """Everything that a plain model does, an aligned one does too."""
 
 import pickle
+import warnings
 from dataclasses import replace
 
 import dask.array
 import numpy as np
 import pytest
 
-from ppmd_nb import PPMD, load
+from ppmd_nb import PPMD, DataWarning, load
 from ppmd_nb.models.parametric._predictor import predictor_of
 
 X, TIMES, SPEEDS = np.linspace(0, 1, 160), np.array([0.6, 0.8, 1.0]), np.linspace(0.3, 0.8, 7)
@@ -107,3 +108,14 @@ def test_suggest_goes_where_the_aligned_model_errs():
 def test_a_new_fit_forgets_the_motion():
     model = PPMD().fit(SPEEDS, in_space(SPEEDS)[:, 0], points=X)
     assert model.alignment_ is not None and model.fit(SPEEDS, in_space(SPEEDS)).alignment_ is None
+
+
+@pytest.mark.parametrize("scene", SCENES)
+@pytest.mark.parametrize(("n_runs", "spoiled"), [(7, []), (7, [0]), (7, [3]), (7, [6]), (21, [0]), (21, [20])], ids=str)
+def test_a_spoiled_run_is_left_out_and_not_its_neighbour(scene, n_runs, spoiled):
+    (field, where), speeds = SCENES[scene], np.linspace(0.3, 0.8, n_runs)
+    runs = field(speeds)
+    runs[spoiled] *= 0.8
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        report = PPMD(leave_out="suspects").fit(speeds, runs, **where).report()
+    assert report.aligned and list(report.left_out) == report.suspects.tolist() == spoiled

@@ -207,7 +207,7 @@ def test_a_held_out_run_has_no_part_in_its_own_prediction(monkeypatch):
 
     def recorded(study, run, ways, sites):
         residual = original(study, run, ways, sites)
-        if run == 2:
+        if run == 2 and study.design.hidden[0][run].sum() == 1:  # not while a suspect is hidden as well
             residuals.append(study._frame(run)[""] - residual[""])
         return residual
 

@@ -29,6 +29,7 @@ from ...alignment._prediction import Alignment
 from ...alignment._runs import FEWEST_RUNS
 from ...alignment._search import Search
 from ...alignment._shares import convergence
+from ...alignment._suspects import cross_examined
 from ...alignment._transport import MovingFields
 from ...mesh._layout import Layout
 from ...method.snapshots import Span
@@ -45,7 +46,7 @@ from ..report import Report, factor_in_words
 from ...regression._axes import Axes, even_axes
 from ...regression._holdout import HoldOut
 from ...regression._interpolation import select_kernels
-from ...regression._suspects import suspect_runs
+from ...regression._suspects import LEAST_SUSPECT_ERROR, suspect_runs
 
 # %% ../../../nbs/models/parametric/alignment.ipynb #cell-4
 _LEAST_INVERSE_SCALE = 0.1  # of the largest, so that no two runs coincide
@@ -87,6 +88,12 @@ def _with_unmoved_fields(choice: Choice, scene: MovingFields, training: Training
     squares = np.sum((residuals @ np.sum(unmoved, axis=0)) * residuals, axis=1)
     share = np.clip(squares / training.run_errors**2, 0, 1)
     return replace(choice, remaining=np.sqrt(share + (1 - share) * choice.remaining**2))
+
+
+def _aligned_suspects(training: Training, search: Search, choice: Choice) -> Array:
+    left = training.errors.rescaled(choice.remaining)
+    matters = left.errors > LEAST_SUSPECT_ERROR * left.size
+    return cross_examined(search, suspect_runs(left), left.errors * matters)
 
 
 def _aligned_report(report: Report, choice: Choice, groups: Array, suspects: Array, alignment: Alignment) -> Report:
@@ -175,8 +182,8 @@ def _validated(
         return plain, "skipped: it did not lower the held-out error"
 
     whole = plain if training is plain.training else complete(training, procedure.title, list(plain.report.ranges))
+    suspects = _aligned_suspects(training, search, choice)
     alignment = alignment_of(training, search, axes, choice)
-    suspects = suspect_runs(training.errors.rescaled(choice.remaining))
     report = _aligned_report(whole.report, choice, training.design.groups, suspects, alignment)
     aligned = Fitted(training, whole.basis, replace(whole.errors, suspects=suspects), report, alignment)
     used = f"{np.mean(choice.shares.any(axis=2)):.0%} of the frames of the runs"
