@@ -203,7 +203,7 @@ def test_search_finds_the_page_among_its_first_three(term, home, page, site):
         (["a first fit"], "wrote plume.ppmd"),
         (["an optimum"], "the solver gives"),
         (["The paper’s derivation"], "method of snapshots"),
-        (["its rates"], "what we find"),
+        (["its rates"], "Faster than both"),
         (["its cylinder"], "does not hold"),
         (["its step"], "does not hold"),
         (["the API", "PPMD", "suggest"], "def suggest("),
