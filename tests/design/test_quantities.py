@@ -178,3 +178,31 @@ def test_a_peak_is_in_doubt_by_what_morphing_lost(lost_at_the_peak):
     sweep = Sweep(loads[:, None], np.outer(loads, 10 * x)[:, None], layout, transfer_errors={"T": lost})
     std = PPMD(without="alignment").fit(sweep).quantity("max(T)").predict(loads, return_std=True)[1]
     assert_allclose(std, max(lost_at_the_peak, np.sqrt(np.mean(lost**2))), rtol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("expression", "expected"), [("mean(T)", 0.1), ("integral(T)", 0.3), (lambda run: run[0, 4], 0.1)]
+)
+def test_an_integral_or_a_function_is_in_doubt_by_what_morphing_lost(expression, expected):
+    x = np.linspace(0, 3, 21)
+    layout = Layout(("speed",), {"T": "point"}, points=x[:, None], steady=True)
+    sweep = Sweep(SPEEDS[:, None], np.outer(SPEEDS, x + 9)[:, None], layout, transfer_errors={"T": np.full(21, 0.1)})
+    std = PPMD(without="alignment").fit(sweep).quantity(expression).predict(SPEEDS, return_std=True)[1]
+    assert_allclose(std, expected, rtol=0.05)
+
+
+@pytest.mark.parametrize("expression", ["mean(p, wall)", "max(p, wall)"])
+def test_a_morphed_patch_is_in_doubt_by_the_step_between_its_faces(expression):
+    points = np.indices((9, 2)).reshape(2, -1).T * 1.0
+    top, bottom = (Cells.from_blocks({"line": 2 * np.arange(8)[:, None] + [side, 2 + side]}) for side in (1, 0))
+    layout = Layout(("speed",), {"p": "cell"}, [0], points, structured_cells((9, 2)), True)
+    values = 20 * SPEEDS[:, None, None] + np.arange(8)  # a step of 1 along the wall, and a jump to the other patch
+    sweep = Sweep(
+        SPEEDS[:, None],
+        values,
+        replace(layout, patches={"wall": bottom, "lid": top}),
+        transfer_errors={"p": np.zeros(8)},
+        patch_values={"p": np.concatenate([values, values + 50], axis=2)},
+    )
+    std = PPMD(without="alignment").fit(sweep).quantity(expression).predict(SPEEDS, return_std=True)[1]
+    assert_allclose(std, 12**-0.5, rtol=0.05)

@@ -19,6 +19,7 @@ from ..._arrays import Array, lengths
 from ..._checks import real_array
 from ..._progress import progress
 from ...mesh._layout import Layout
+from ...mesh._locate import centres, in_space
 from ..fields._protocol import Fields
 from ..parametric._predictor import as_given, constrained, reduced_of
 from ._expressions import Term, known, one_of
@@ -72,10 +73,10 @@ def _root_mean_square(values: Any) -> float:
     return float(np.nan_to_num(np.sqrt(np.mean(np.square(values)))))
 
 
-def _measured(runs: StoredRuns, measure: Callable[[int, bool], Array]) -> Measured:
+def _measured(runs: StoredRuns, measure: Callable[[int, bool], Array], lost: float = 0) -> Measured:
     values = np.array([measure(number, False) for number in runs.each()])
     floor = _root_mean_square([measure(number, True) - values[number] for number in runs.sample])
-    return Measured(runs, values[..., None], floor + runs.precision * _root_mean_square(values))
+    return Measured(runs, values[..., None], float(np.hypot(floor, lost)) + runs.precision * _root_mean_square(values))
 
 # %% ../../../nbs/models/quantities/terms.ipynb #cell-7
 _COMPONENTS = {2: "x y", 3: "x y z", 6: "xx yy zz xy yz xz", 9: "xx xy xz yx yy yz zx zy zz"}
@@ -90,6 +91,7 @@ class _Reader:
     places: Array | slice
     components: slice
     is_magnitude: bool
+    lost: Array | None  # by morphing, in the shape of one time of the field
 
     def _table(self, fields: Fields) -> Array:
         values, mask = fields[self.name][0], self.runs.fitted.masks_.get(self.name)
@@ -102,7 +104,7 @@ class _Reader:
 
     def losses(self) -> Array:
         "What morphing lost at each place, (places,)."
-        lost = self.runs.fitted.transfer_errors_.get(self.name, np.zeros(self.shape[1:]))
+        lost = np.zeros(self.shape[1:]) if self.lost is None else self.lost
         return lengths(lost.reshape(self.shape[1:])[self.places, self.components])
 
 
@@ -162,7 +164,24 @@ def _integral(term: Term, values: Array, weights: Array) -> Array:
     with np.errstate(invalid="ignore"):
         return total / np.sum(weights * ~np.isnan(values), axis=(1, 2)) if term.function == "mean" else total
 
+
+def _lost_from_integral(term: Term, losses: Array, weights: Array) -> float:
+    sizes = np.abs(weights[..., term.direction]) if term.function == "force" else lengths(weights)
+    sizes = sizes + np.zeros_like(losses)
+    return _root_mean_square(sizes @ losses / (sizes.sum(axis=1) if term.function == "mean" else 1))
+
 # %% ../../../nbs/models/quantities/terms.ipynb #cell-13
+def _lost_on_patches(layout: Layout, values: Array) -> Array:
+    "(faces, ...), from a run's values (times, faces, ...) on all the patches."
+    from scipy.spatial import KDTree
+
+    beside: list[int] = []
+    for patch in layout.patches.values():
+        places = centres(in_space(np.asarray(layout.points)), patch)
+        beside += list(len(beside) + np.asarray(KDTree(places).query(places, [min(2, len(places))])[1])[:, 0])
+    return np.sqrt(np.mean(np.nan_to_num(values - values[:, beside]) ** 2, axis=0) / 12)
+
+# %% ../../../nbs/models/quantities/terms.ipynb #cell-15
 class Measurer:
     "Measures terms in the runs of one fitted estimator."
 
@@ -209,7 +228,10 @@ class Measurer:
         needs_mesh = where or term.function == "integral" or (term.function == "mean" and has_mesh)
         region = self._regions.named(where, location == "face") if needs_mesh else None
         places, table = region.places(location) if region else slice(None), (n_times, prod(rest) // count, count)
-        return _Reader(runs, name, table, location, places, components, term.is_magnitude), region
+        lost = self._fitted.transfer_errors_.get(name)
+        if location == "face" and self._fitted.transfer_errors_:
+            lost = _lost_on_patches(self._layout, runs.run(len(runs.mu) // 2, name)[name].reshape(table))
+        return _Reader(runs, name, table, location, places, components, term.is_magnitude, lost), region
 
     def term(self, term: Term) -> Measured:
         if term.function in ("volume", "area"):
@@ -220,11 +242,18 @@ class Measurer:
             return _extreme(reader, 1.0 if term.function == "max" else -1.0)
         is_vector = term.function in ("flux", "force")
         weigh = self._weigher(region, reader.location, is_vector) if region else lambda _: np.ones((1, 1, 1))
-        return _measured(reader.runs, lambda run, disturbed: _integral(term, reader.values(run, disturbed), weigh(run)))
+        return _measured(
+            reader.runs,
+            lambda run, disturbed: _integral(term, reader.values(run, disturbed), weigh(run)),
+            _lost_from_integral(term, reader.losses(), weigh(len(self.runs.mu) // 2)),
+        )
 
     def function(self, function: Callable[[Any], Any]) -> Measured:
         def measure(number: int, disturbed: bool) -> Array:
-            result = function(as_given(self.runs.run(number, disturbed=disturbed), single=True))
+            run = self.runs.run(number, disturbed=disturbed)
+            for name, lost in self._fitted.transfer_errors_.items() if disturbed else ():
+                run[name] = run[name] + lost
+            result = function(as_given(run, single=True))
             values = real_array(result, "the function's results").astype(float)
             if values.size != 1 and values.shape != self._layout.times.shape:
                 raise ValueError(f"the function must give one number, or one for each time, not shape {values.shape}")
