@@ -98,7 +98,7 @@ class Calibration:
     names : list of str
         The parameters, in the order of the columns.
     parameters : array of shape (p,)
-        The most probable point of the most probable answer.
+        The peak of the most probable answer. It leans towards the prior's median where the data say little.
     samples : array of shape (n_samples, p)
         From the posterior, with equal weights. `propagate` takes them.
     answers, shares : arrays of shape (n_answers, p) and (n_answers,)

@@ -194,7 +194,7 @@ def _choice_rows(report: Report) -> list[tuple[str, str]]:
     ]
     if report.run_weights is not None:
         light = report.run_weights[(report.run_weights > 0) & (report.run_weights < 1)]
-        rows += [("close runs", f"{len(light)} stand for little of the range, and count as {light.sum():.1f}")]
+        rows += [("close runs", f"{len(light)}, counted as {light.sum():.1f} for their share of the range")]
     rows += report.choices.items()
     if report.manifold_gain is not None:
         gain = f"divides the error by {factor_in_words(report.manifold_gain, 3)}"
