@@ -299,6 +299,7 @@ website:
               - section: Design
                 contents:
                   - design/index.ipynb
+                  - models/quantities/stored_runs.ipynb
                   - models/quantities/terms.ipynb
                   - models/quantities/regions.ipynb
                   - models/quantities/goal.ipynb

@@ -48,8 +48,8 @@ def cross_examined(search: Search, suspects: Array, errors: Array) -> Array:
     reliefs = {run: relief(search, run) for run in candidates.tolist()}
 
     def least_relief(run: int) -> float:
-        rivals = np.intersect1d(suspects, _witnesses(search, run)) if run not in suspects else []
-        return min([_LEAST_RELIEF, *(reliefs[rival] for rival in rivals if rival in reliefs)])
+        rivals = [each for each in _witnesses(search, run) if each in suspects and each in reliefs]
+        return _LEAST_RELIEF if run in suspects or not rivals else min(_LEAST_RELIEF, reliefs[rivals[0]])
 
     convicted = [run for run in reliefs if reliefs[run] > least_relief(run)]
     cleared = [witness for run in convicted for witness in _witnesses(search, run)]
