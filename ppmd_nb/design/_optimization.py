@@ -22,8 +22,7 @@ from ..models.quantities._search import best_design
 
 # %% ../../nbs/design/optimization.ipynb #cell-5
 def _figure(value: float, std: float) -> str:
-    "A standard deviation that is only round-off, as of `a * b`, is left out."
-    return f"{value:.6g}" if std < 1e-9 * abs(value) else f"{value:.6g} ± {std:.2g}"
+    return f"{value:.6g} ± {std:.2g}" if std else f"{value:.6g}"
 
 
 def _setting(name: str, value: float, categories: Mapping[str, tuple[str, ...]]) -> str:
@@ -111,6 +110,7 @@ def _remarks(goal: Goal) -> Iterator[str]:
 def _at(criterion: Criterion, mu: Array, n_std: float) -> tuple[float, float, float]:
     "A criterion's quantity at a design, its standard deviation, and its margin."
     excess, std = (float(each[0]) for each in criterion.excess(mu[None], n_std))
+    std *= std > 1e-9 * criterion.scale  # an exact expression, such as `a * b`, has only round-off
     return criterion.sign * excess + criterion.bound, std, -excess
 
 # %% ../../nbs/design/optimization.ipynb #cell-9
@@ -167,7 +167,7 @@ def optimize(
     time : float, optional
         One of the model's times. By default the worst time counts, for the objective and for each limit.
     whole : list of str, optional
-        The parameters that must be whole numbers. By default, those that are in every run.
+        The parameters that must be whole numbers. By default, those whose value is a whole number in every run.
     seed : int
         Of the starts.
 
