@@ -257,7 +257,7 @@ CUT_OFF = """async () => {
   const mayScroll = innerWidth > 600 ? ":not(.katex-display, .math)" : "table:not(.stacked), .cell-output-display";
   return [
     ...(document.documentElement.scrollWidth > innerWidth ? ["the page"] : []),
-    ...all("main :is(.katex-display, .math.inline, table, .cell-output, .cell-output pre)")
+    ...all("main :is(.katex-display, .math.inline, table, .cell-output, pre, div.sourceCode)")
       .filter(each => scrolls(each) && !(each.matches(mayScroll) && hasCue(each))).map(text),
     ...all("main table a").filter(isBroken).map(link => "broken in mid-word: " + text(link)),
   ];
