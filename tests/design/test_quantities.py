@@ -191,6 +191,15 @@ def test_an_integral_or_a_function_is_in_doubt_by_what_morphing_lost(expression,
     assert_allclose(std, expected, rtol=0.05)
 
 
+def test_masked_places_do_not_dilute_what_morphing_lost():
+    x = np.linspace(0, 3, 21)
+    layout, runs = Layout(("speed",), {"T": "point"}, points=x[:, None], steady=True), np.outer(SPEEDS, x + 9)
+    runs[:, 5:] = np.nan
+    sweep = Sweep(SPEEDS[:, None], runs[:, None], layout, transfer_errors={"T": 0.1 * ~np.isnan(runs[0])})
+    std = PPMD(without="alignment").fit(sweep).quantity("mean(T)").predict(SPEEDS, return_std=True)[1]
+    assert_allclose(std, 0.1, rtol=0.05)
+
+
 @pytest.mark.parametrize("expression", ["mean(p, wall)", "max(p, wall)"])
 def test_a_morphed_patch_is_in_doubt_by_the_step_between_its_faces(expression):
     points = np.indices((9, 2)).reshape(2, -1).T * 1.0
@@ -206,3 +215,7 @@ def test_a_morphed_patch_is_in_doubt_by_the_step_between_its_faces(expression):
     )
     std = PPMD(without="alignment").fit(sweep).quantity(expression).predict(SPEEDS, return_std=True)[1]
     assert_allclose(std, 12**-0.5, rtol=0.05)
+
+    sweep.patch_values["p"][..., 0] = 1e20  # a fill value is no step
+    std = PPMD(without="alignment").fit(sweep).quantity(expression).predict(SPEEDS, return_std=True)[1]
+    assert_allclose(std, 12**-0.5, rtol=0.2)

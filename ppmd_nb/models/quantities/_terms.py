@@ -19,7 +19,6 @@ from ..._arrays import Array, lengths
 from ..._checks import real_array
 from ...mesh._layout import Layout
 from ...mesh._locate import centres, in_space
-from ..fields._protocol import Fields
 from ..parametric._predictor import as_given
 from ._expressions import Term, known, one_of
 from ._regions import Region, Regions
@@ -62,21 +61,34 @@ class _Reader:
     places: Array | slice
     components: slice
     is_magnitude: bool
-    lost: Array | None  # by morphing, in the shape of one time of the field
+    next_faces: Array | None  # on morphed patches, the nearest other face to each
 
-    def _table(self, fields: Fields) -> Array:
-        values, mask = fields[self.name][0], self.runs.fitted.masks_.get(self.name)
-        values = (values if mask is None else np.where(mask.where, np.nan, values)).reshape(self.shape)
-        values = values[:, self.places, self.components].astype(float)
-        return lengths(values)[..., None] if self.is_magnitude else values
+    def _whole(self, number: int, disturbed: bool = False) -> Array:
+        values, mask = self.runs.run(number, self.name, disturbed)[self.name][0], self.runs.fitted.masks_.get(self.name)
+        return (values if mask is None else np.where(mask.where, np.nan, values)).reshape(self.shape)
 
     def values(self, number: int, disturbed: bool = False) -> Array:
-        return self._table(self.runs.run(number, self.name, disturbed))
+        values = self._whole(number, disturbed)[:, self.places, self.components].astype(float)
+        return lengths(values)[..., None] if self.is_magnitude else values
 
     def losses(self) -> Array:
         "What morphing lost at each place, (places,)."
-        lost = np.zeros(self.shape[1:]) if self.lost is None else self.lost
+        lost = self.runs.fitted.transfer_errors_.get(self.name, np.zeros(self.shape[1:]))
+        if self.next_faces is not None:
+            values = self._whole(len(self.runs.mu) // 2).astype(float)
+            lost = np.sqrt(np.mean(np.nan_to_num(values - values[:, self.next_faces]) ** 2, axis=0) / 12)
         return lengths(lost.reshape(self.shape[1:])[self.places, self.components])
+
+
+def _next_faces(layout: Layout) -> Array:
+    "For each face of all the patches, the nearest other face of its own patch."
+    from scipy.spatial import KDTree
+
+    points, found = in_space(np.asarray(layout.points)), list[int]()
+    for patch in layout.patches.values():
+        places = centres(points, patch)
+        found += list(len(found) + np.asarray(KDTree(places).query(places, [min(2, len(places))])[1])[:, 0])
+    return np.array(found)
 
 
 def _components(term: Term, field: str, part: str | None, count: int) -> slice:
@@ -136,23 +148,13 @@ def _integral(term: Term, values: Array, weights: Array) -> Array:
         return total / np.sum(weights * ~np.isnan(values), axis=(1, 2)) if term.function == "mean" else total
 
 
-def _lost_from_integral(term: Term, losses: Array, weights: Array) -> float:
-    sizes = np.abs(weights[..., term.direction]) if term.function == "force" else lengths(weights)
-    sizes = sizes + np.zeros_like(losses)
-    return _root_mean_square(sizes @ losses / (sizes.sum(axis=1) if term.function == "mean" else 1))
+def _lost_from_integral(term: Term, reader: _Reader, weigh: Callable[[int], Array]) -> float:
+    run = len(reader.runs.mu) // 2
+    sizes = np.abs(weigh(run)) if term.function == "force" else lengths(weigh(run))[..., None]
+    losses = np.where(np.isnan(reader.values(run)[..., :1]), np.nan, reader.losses()[:, None])
+    return _root_mean_square(_integral(term, losses, sizes))
 
 # %% ../../../nbs/models/quantities/terms.ipynb #cell-13
-def _lost_on_patches(layout: Layout, values: Array) -> Array:
-    "(faces, ...), from a run's values (times, faces, ...) on all the patches."
-    from scipy.spatial import KDTree
-
-    beside: list[int] = []
-    for patch in layout.patches.values():
-        places = centres(in_space(np.asarray(layout.points)), patch)
-        beside += list(len(beside) + np.asarray(KDTree(places).query(places, [min(2, len(places))])[1])[:, 0])
-    return np.sqrt(np.mean(np.nan_to_num(values - values[:, beside]) ** 2, axis=0) / 12)
-
-# %% ../../../nbs/models/quantities/terms.ipynb #cell-15
 class Measurer:
     "Measures terms in the runs of one fitted estimator."
 
@@ -199,10 +201,8 @@ class Measurer:
         needs_mesh = where or term.function == "integral" or (term.function == "mean" and has_mesh)
         region = self._regions.named(where, location == "face") if needs_mesh else None
         places, table = region.places(location) if region else slice(None), (n_times, prod(rest) // count, count)
-        lost = self._fitted.transfer_errors_.get(name)
-        if location == "face" and self._fitted.transfer_errors_:
-            lost = _lost_on_patches(self._layout, runs.run(len(runs.mu) // 2, name)[name].reshape(table))
-        return _Reader(runs, name, table, location, places, components, term.is_magnitude, lost), region
+        next_faces = _next_faces(self._layout) if location == "face" and self._fitted.transfer_errors_ else None
+        return _Reader(runs, name, table, location, places, components, term.is_magnitude, next_faces), region
 
     def term(self, term: Term) -> Measured:
         if term.function in ("volume", "area"):
@@ -216,7 +216,7 @@ class Measurer:
         return _measured(
             reader.runs,
             lambda run, disturbed: _integral(term, reader.values(run, disturbed), weigh(run)),
-            _lost_from_integral(term, reader.losses(), weigh(len(self.runs.mu) // 2)),
+            _lost_from_integral(term, reader, weigh),
         )
 
     def function(self, function: Callable[[Any], Any]) -> Measured:
