@@ -124,7 +124,9 @@ def _likely_results(names: Sequence[str], values: Array) -> list[str]:
     n_grid = math.prod(len(np.unique(column)) for column in values.T[is_set])
     is_grid = _LEAST_FOR_A_PATTERN <= len(values) == n_grid == len(np.unique(values[:, is_set], axis=0))
     if len(axes := [column for column in values.T[is_set] if np.ptp(column)]) == 1:
-        is_grid = is_grid and len(set(np.sign(np.diff(axes[0])))) == 1
+        followers = np.column_stack([np.arange(len(values)), values[:, ~is_set]])[np.argsort(axes[0])]
+        steps = np.diff(followers, axis=0)
+        is_grid = is_grid and bool(((steps > 0).all(axis=0) | (steps < 0).all(axis=0)).any())
     is_result = (~is_set if is_grid else is_named) & (np.ptp(values, axis=0) > 0)
     return [] if is_result.all() else [name for name, chosen in zip(names, is_result, strict=True) if chosen]
 

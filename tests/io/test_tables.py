@@ -179,6 +179,9 @@ def test_results_are_noticed_and_designs_are_not(tmp_path):
         DataWarning, match="parameters: Q. If they are results, name the true parameters with --parameter"
     ):
         read_run_table(table_of(tmp_path, "a,Q", np.column_stack([steps, np.sin(3 * steps)])))
+    shuffled = steps[[0, 4, 7, 2, 6, 1, 3, 5]]
+    with pytest.warns(DataWarning, match="parameters: Q. If they are results"):
+        read_run_table(table_of(tmp_path, "a,Q", np.column_stack([shuffled, shuffled**4])))
     designs = [random.random((8, 2)), np.c_[steps, random.permutation(steps)], np.c_[np.arange(8), 2**steps]]
     designs += [qmc.Halton(2, seed=0).random(n) for n in (8, 9, 16)]  # one column is evenly stepped, but shuffled
     for design in designs:
