@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from ppmd_nb import PPMD, DataWarning, load
+from ppmd_nb.alignment import _suspects
 from ppmd_nb.models.parametric._predictor import predictor_of
 
 X, TIMES, SPEEDS = np.linspace(0, 1, 160), np.array([0.6, 0.8, 1.0]), np.linspace(0.3, 0.8, 7)
@@ -119,3 +120,11 @@ def test_a_spoiled_run_is_left_out_and_not_its_neighbour(scene, n_runs, spoiled)
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         report = PPMD(leave_out="suspects").fit(speeds, runs, **where).report()
     assert report.aligned and list(report.left_out) == report.suspects.tolist() == spoiled
+
+
+@pytest.mark.parametrize(("ratios", "expected"), [((1.3, 0.9), [0]), ((0.9, 1.3), [1])])
+def test_of_a_suspect_and_its_neighbour_the_greater_deletion_ratio_decides(ratios, expected, monkeypatch):
+    monkeypatch.setattr(_suspects, "deletion_ratio", lambda _, run: ratios[run])
+    monkeypatch.setattr(_suspects, "_neighbours", lambda _, run: np.setdiff1d(range(4), run))
+    errors = np.array([0.3, 0.1, 0.03, 0.01])
+    assert _suspects.corrected_suspects(None, np.array([1]), errors).tolist() == expected

@@ -29,7 +29,7 @@ from ...alignment._prediction import Alignment
 from ...alignment._runs import FEWEST_RUNS
 from ...alignment._search import Search
 from ...alignment._shares import convergence
-from ...alignment._suspects import cross_examined
+from ...alignment._suspects import corrected_suspects
 from ...alignment._transport import MovingFields
 from ...mesh._layout import Layout
 from ...method.snapshots import Span
@@ -93,7 +93,7 @@ def _with_unmoved_fields(choice: Choice, scene: MovingFields, training: Training
 def _aligned_suspects(training: Training, search: Search, choice: Choice) -> Array:
     left = training.errors.rescaled(choice.remaining)
     matters = left.errors > LEAST_SUSPECT_ERROR * left.size
-    return cross_examined(search, suspect_runs(left), left.errors * matters)
+    return corrected_suspects(search, suspect_runs(left), left.errors * matters)
 
 
 def _aligned_report(report: Report, choice: Choice, groups: Array, suspects: Array, alignment: Alignment) -> Report:
